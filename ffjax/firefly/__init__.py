@@ -1,0 +1,1 @@
+"""The firefly algorithm in JAX. Nothing here knows of power systems."""

@@ -1,0 +1,33 @@
+"""Counter-based random numbers: a hash of a key and a position, cheaper than threefry on a CPU."""
+
+import math
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, UInt32
+
+Key = UInt32[Array, "2"]
+
+
+def _scramble(word: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
+    """A bijection in which every input bit reaches every output bit (MurmurHash3's constants)."""
+    word = (word ^ (word >> 16)) * jnp.uint32(0x85EBCA6B)
+    word = (word ^ (word >> 13)) * jnp.uint32(0xC2B2AE35)
+    return word ^ (word >> 16)
+
+
+def fold(key: Key, number: Array | int) -> Key:
+    """A key for the stream that `number` names."""
+    low = _scramble(key[0] + jnp.uint32(0x9E3779B9) * (jnp.asarray(number, jnp.uint32) + 1))
+    high = _scramble(key[1] ^ low)
+    return jnp.stack([low + _scramble(high + 1), high])
+
+
+def bits(key: Key, shape: tuple[int, ...]) -> UInt32[Array, "..."]:
+    counter = lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
+    return _scramble((counter * jnp.uint32(0x9E3779B9) + key[0]) ^ key[1])
+
+
+def uniform(key: Key, shape: tuple[int, ...]) -> Float[Array, "..."]:
+    """Uniform in [0, 1)."""
+    return (bits(key, shape) >> 8).astype(jnp.int32).astype(jnp.float32) * 2.0**-24

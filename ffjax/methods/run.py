@@ -1,0 +1,75 @@
+"""A run's settings going in, and what it found coming out."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from ffjax.model import Schedule
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Swarm:
+    """A swarm's settings. None stands for the method's own default."""
+
+    fireflies: int | None = None
+    iterations: int | None = None
+    alpha: float | None = None
+    gamma: float | None = None
+    beta0: float | None = None
+    beta_min: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """One swarm with every setting filled in. The controls have no swarm, and hold zeros."""
+
+    fireflies: int
+    iterations: int
+    alpha: float
+    gamma: float
+    beta0: float
+    beta_min: float
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop early: at a moment of `time.monotonic`, or once within a proven gap."""
+
+    deadline: float = math.inf
+    gap: float | None = None
+
+    @classmethod
+    def from_now(cls, time_limit: float | None, gap: float | None) -> Limits:
+        return cls(math.inf if time_limit is None else time.monotonic() + time_limit, gap)
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """What one run found. Its costs are the checker's; the schedule is None unless it passed."""
+
+    run: Run
+    schedule: Schedule | None = None
+    cost: float | None = None
+    initial_cost: float | None = None
+    bound: float | None = None
+    proven_infeasible: bool = False
+    evaluations: int = 0
+    curve: Float[np.ndarray, " generation"] = field(default_factory=lambda: np.empty(0))
+    """The search's own estimate of its best cost: in the first population, then after each
+    iteration. NaN while nothing is feasible; empty for the controls."""
+    doubt: Float[np.ndarray, "period unit"] | None = None
+    """From 0 to 1, how far the good fireflies disagree on each commitment. Polish starts there."""
+    stopped_by: Literal["time_limit", "gap"] | None = None

@@ -1,0 +1,50 @@
+"""The one result type that every method returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from ffjax.model import Schedule
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The best schedule of a case by one method, and what is proven about it."""
+
+    case: str
+    method: str
+    status: Literal["feasible", "infeasible", "not_found"]
+    message: str = ""
+    """Why there is no schedule, or how this one came about if not in the usual way."""
+    schedule: Schedule | None = None
+    cost: float | None = None
+    bound: float | None = None
+    initial_cost: float | None = None
+    swarm_cost: float | None = None
+    polish_gain: float | None = None
+    found_by: Literal["swarm", "polish", "highs", "merit"] | None = None
+    stopped_by: Literal["time_limit", "gap"] | None = None
+    units_dispatched: int | None = None
+    prices: Float[np.ndarray, " period"] | None = None
+    """The cost of one more MW in each period, with the commitment fixed. NaN where undefined."""
+    curve: Float[np.ndarray, " generation"] | None = None
+    seed: int | None = None
+    evaluations: int = 0
+    compile_seconds: float = 0.0
+    search_seconds: float = 0.0
+    device: str = "cpu"
+
+    @property
+    def gap(self) -> float | None:
+        """(cost - bound) / bound, where that is defined."""
+        if self.cost is None or self.bound is None:
+            return None
+        if self.cost == self.bound:
+            return 0.0
+        return (self.cost - self.bound) / abs(self.bound) if self.bound else None
