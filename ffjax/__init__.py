@@ -1,0 +1,48 @@
+"""Least-cost schedules for thermal power units, by batched firefly swarms.
+
+The names below are the public API, which docs/api.md describes. They load on first use, so that
+`import ffjax` imports no JAX and sets nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ffjax.check import verify as verify
+    from ffjax.errors import InputError as InputError
+    from ffjax.firefly.minimize import minimize as minimize
+    from ffjax.inputs import load_case as load_case
+    from ffjax.inputs import load_schedule as load_schedule
+    from ffjax.methods.run import Swarm as Swarm
+    from ffjax.model import Case as Case
+    from ffjax.model import Schedule as Schedule
+    from ffjax.results import ResultFolder as ResultFolder
+    from ffjax.solver import Result as Result
+    from ffjax.solver import solve as solve
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Case": "model",
+    "InputError": "errors",
+    "Result": "solver",
+    "ResultFolder": "results",
+    "Schedule": "model",
+    "Swarm": "methods.run",
+    "load_case": "inputs",
+    "load_schedule": "inputs",
+    "minimize": "firefly.minimize",
+    "solve": "solver",
+    "verify": "check",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ffjax' has no attribute {name!r}")
+    return getattr(import_module(f"ffjax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

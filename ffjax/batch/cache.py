@@ -1,0 +1,79 @@
+"""Compiled programs, kept between commands.
+
+JAX's own cache is keyed by the lowered program, so a hit still pays for tracing, which takes
+longer than a day's search. This one is keyed by our source and the arguments' shapes instead.
+Its files are code that will be run: they live in the user's own cache folder.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import platform
+import tempfile
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+
+import jax
+import jaxlib
+from jax.experimental import serialize_executable
+from jax.stages import Compiled
+from platformdirs import user_cache_path
+
+KEPT = 400
+"""Files kept, of a few hundred kB each. The least recently used go first."""
+_TRACED_FOLDERS = ("batch", "firefly", "methods")
+
+
+def folder() -> Path:
+    return Path(os.environ.get("FFJAX_CACHE_DIR") or user_cache_path("ffjax"))
+
+
+@cache
+def _toolchain() -> str:
+    """All that decides the machine code, other than the program and its devices."""
+    digest = hashlib.sha256()
+    package = Path(__file__).parents[1]
+    for name in _TRACED_FOLDERS:
+        for source in sorted((package / name).rglob("*.py")):
+            digest.update(source.read_bytes())
+    # A cluster's nodes share a home folder, but not always an instruction set.
+    instructions = platform.processor() if platform.system() != "Linux" else ""
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as info:
+        instructions = next((row for row in info if row.startswith(("flags", "Features"))), "")
+    versions = jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine()
+    return repr((digest.hexdigest(), instructions, versions, os.environ.get("XLA_FLAGS")))
+
+
+def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled]) -> Compiled:
+    """The program stored under `name`, else the one that `build` makes."""
+    hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
+    key = hashlib.sha256(repr((_toolchain(), hardware, name)).encode()).hexdigest()
+    path = folder() / f"{key[:40]}.program"
+    # A file that is missing, cut short or not writable only costs a compilation.
+    with contextlib.suppress(Exception):
+        compiled = serialize_executable.deserialize_and_load(
+            *pickle.loads(path.read_bytes()), backend=devices[0].client, execution_devices=devices
+        )
+        with contextlib.suppress(OSError):
+            path.touch()
+        return compiled
+    compiled = build()
+    with contextlib.suppress(Exception):
+        _store(path, pickle.dumps(serialize_executable.serialize(compiled)))
+    return compiled
+
+
+def _store(path: Path, content: bytes) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    handle, draft = tempfile.mkstemp(dir=path.parent)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(content)
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+    stored = sorted(path.parent.glob("*.program"), key=lambda file: file.stat().st_mtime)
+    for stale in stored[:-KEPT]:
+        stale.unlink(missing_ok=True)

@@ -1,0 +1,166 @@
+"""Compiles programs for the devices, and runs them on batches of settings."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Compiled
+
+from ffjax.batch import cache, devices
+from ffjax.batch.program import Program, Span
+from ffjax.firefly.move import Settings
+
+CPU_CHUNK_WORK = 2**15
+"""Array elements in a chunk that stays in a core's cache."""
+CPU_MAX_WIDTH = 16
+GPU_CHUNK_WORK = 2**27
+"""Array elements in a chunk that fills a GPU. If it does not fit, it is halved."""
+
+# One thread a device: the cores are already shared out by run, and a product that is split
+# between threads would be summed in an order that depends on the machine.
+_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_multi_thread_eigen": False}
+_RUNS, _SHARED = PartitionSpec("run"), PartitionSpec()
+_loaded: dict[str, Compiled] = {}
+
+
+def vectorise(program: Program, width: int) -> Callable[..., Any]:
+    """One device's share of a batch: `width` runs, or none if `active` says it is all padding."""
+    advance = partial(program.advance, program.static)
+
+    def chunk(data: Any, settings: Settings, state: Any, active: jax.Array, span: Span) -> Any:
+        span = span._replace(last=jnp.where(active[0], span.last, span.first))
+        if width > 1:
+            return jax.vmap(advance, (None, 0, 0, None))(data, settings, state, span)
+        # Without a batch axis, XLA keeps slices as slices where vmap would make gathers.
+        settings, state = jax.tree.map(lambda leaf: leaf[0], (settings, state))
+        return jax.tree.map(lambda leaf: leaf[None], advance(data, settings, state, span))
+
+    return chunk
+
+
+class Runner:
+    """The devices of one solver, and the time spent compiling for them."""
+
+    def __init__(self, device: str) -> None:
+        self.devices = devices.find(device)
+        self.platform = self.devices[0].platform
+        self.mesh = Mesh(np.array(self.devices), ("run",))
+        self.compile_seconds = 0.0
+
+    def width(self, program: Program, runs: int) -> int:
+        """Runs per device and call. On a CPU it depends on the problem's shape alone, so that a
+        run is rounded the same way, and ends the same, in any sweep."""
+        if self.platform == "cpu":
+            fits = min(CPU_CHUNK_WORK // program.work, CPU_MAX_WIDTH)
+        else:
+            fits = min(GPU_CHUNK_WORK // program.work, 2 * -(-runs // len(self.devices)) - 1)
+        return 1 << (max(fits, 1).bit_length() - 1)
+
+    def call(self, function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
+        """`function(static, *arrays)` on the first device, with NumPy arrays in and out."""
+        first = self.devices[:1]
+        sharding = jax.sharding.SingleDeviceSharding(first[0])
+        compiled = self.compile(
+            (function, static, arrays),
+            first,
+            lambda: jax.jit(partial(function, static), in_shardings=sharding).trace(*arrays),
+        )
+        return jax.tree.map(np.asarray, compiled(*arrays))
+
+    def compile(
+        self, identity: tuple[Any, ...], on: Sequence[jax.Device], trace: Callable[[], Any]
+    ) -> Compiled:
+        """Compile once for each (function, static, shapes of the arrays), and keep the result."""
+        function, static, arrays = identity
+        leaves, tree = jax.tree.flatten(arrays)
+        shapes = [(leaf.shape, leaf.dtype.name) for leaf in leaves]
+        name = repr((function.__module__, function.__qualname__, static, tree, shapes, on))
+
+        def build() -> Compiled:
+            with jax.enable_x64(False):
+                return trace().lower().compile(_CPU_OPTIONS if self.platform == "cpu" else None)
+
+        if name not in _loaded:
+            began = time.perf_counter()
+            ours = function.__module__.startswith("ffjax.")  # the cache knows no other source
+            _loaded[name] = cache.fetch(name, on, build) if ours else build()
+            self.compile_seconds += time.perf_counter() - began
+        return _loaded[name]
+
+
+class Kernel:
+    """A program compiled for `size` runs a call, sharded over all the runner's devices."""
+
+    def __init__(self, runner: Runner, program: Program, width: int) -> None:
+        self.width = width
+        self.size = width * len(runner.devices)
+        shared, sharded = (NamedSharding(runner.mesh, spec) for spec in (_SHARED, _RUNS))
+
+        def trace() -> Any:
+            blank = jax.eval_shape(partial(program.blank, program.static), program.data)
+            state = jax.tree.map(
+                lambda leaf: jax.ShapeDtypeStruct((self.size, *leaf.shape), leaf.dtype), blank
+            )
+            spread = jax.shard_map(
+                vectorise(program, width),
+                mesh=runner.mesh,
+                in_specs=(_SHARED, _RUNS, _RUNS, _RUNS, _SHARED),
+                out_specs=_RUNS,
+                check_vma=False,
+            )
+            settings, active = self._pad(np.zeros((1, 4)), [0])
+            placed = jax.jit(spread, in_shardings=(shared, sharded, sharded, sharded, shared))
+            return placed.trace(program.data, settings, state, active, _span(0, 0, False))
+
+        identity = program.advance, (program.static, width), program.data
+        self._compiled = runner.compile(identity, runner.devices, trace)
+        self._data = jax.device_put(program.data, shared)
+        self.blank = jax.device_put(
+            jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), self._compiled.out_info),
+            sharded,
+        )
+
+    def advance(
+        self,
+        numbers: np.ndarray,
+        seeds: Sequence[int],
+        state: Any,
+        steps: range,
+        rushed: bool = False,
+    ) -> Any:
+        """Start some steps for up to `size` runs, and return without waiting for them.
+
+        `numbers` has a row of α, γ, β0 and β_min for each run.
+        """
+        settings, active = self._pad(numbers, seeds)
+        span = _span(steps.start, steps.stop, rushed)
+        return self._compiled(self._data, settings, state, active, span)
+
+    def _pad(self, numbers: np.ndarray, seeds: Sequence[int]) -> tuple[Settings, np.ndarray]:
+        source = np.minimum(np.arange(self.size), len(seeds) - 1)
+        words = np.array([divmod(seed, 2**32)[::-1] for seed in seeds], np.uint32)
+        columns: Any = np.ascontiguousarray(numbers[source].T, np.float32)
+        active = np.arange(0, self.size, self.width) < len(seeds)
+        return Settings._make([*columns, words[source]]), active
+
+
+def split(state: Any, runs: int) -> list[Any]:
+    """Wait for a batch, and give each run's state as NumPy arrays."""
+    leaves, tree = jax.tree.flatten(jax.device_get(state))
+    return [tree.unflatten([leaf[run] for leaf in leaves]) for run in range(runs)]
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    return isinstance(error, MemoryError) or (
+        isinstance(error, jax.errors.JaxRuntimeError)
+        and ("RESOURCE_EXHAUSTED" in str(error) or "Out of memory" in str(error))
+    )
+
+
+def _span(first: int, last: int, rushed: bool) -> Span:
+    return Span._make([np.int32(first), np.int32(last), np.bool_(rushed)])

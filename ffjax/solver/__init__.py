@@ -1,0 +1,6 @@
+"""Case → checked schedules: drives a method, and has the checker price whatever it returns."""
+
+from ffjax.solver.result import Result
+from ffjax.solver.solver import Solver, solve
+
+__all__ = ["Result", "Solver", "solve"]

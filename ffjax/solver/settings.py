@@ -1,0 +1,50 @@
+"""The settings that a solver accepts."""
+
+import math
+from dataclasses import asdict, replace
+from numbers import Integral, Real
+
+from ffjax.errors import InputError
+from ffjax.methods.run import Run, Swarm
+from ffjax.model import Case
+
+RANGES = {
+    "fireflies": (1, 5_000),
+    "iterations": (0, 1_000_000),
+    "alpha": (0, 1e6),
+    "gamma": (0, 1e30),
+    "beta0": (0, 2),
+    "beta_min": (0, 2),
+}
+MAX_SWARM_CELLS = 200_000_000
+"""Fireflies × units × periods."""
+
+
+def require(key: str, value: object, low: float, high: float = math.inf, *, whole: bool) -> None:
+    """Refuse a value that is not a number from `low` to `high`."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral if whole else Real)
+        or not low <= value <= high  # type: ignore[operator]
+    ):
+        kind = "a whole number" if whole else "a number"
+        span = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
+        raise InputError(f"{key}={value}: must be {kind} {span}")
+
+
+def fill(defaults: Run, swarm: Swarm, seed: int, case: Case) -> Run:
+    """The run with the settings that were given, and the defaults for the rest."""
+    require("seed", seed, 0, 2**63 - 1, whole=True)
+    given = {}
+    for key, value in asdict(swarm).items():
+        if value is not None:
+            whole = key in ("fireflies", "iterations")
+            require(f"swarm.{key}", value, *RANGES[key], whole=whole)
+            given[key] = int(value) if whole else float(value)
+    run = replace(defaults, seed=int(seed), **given)  # type: ignore[arg-type]
+    if run.fireflies * case.available.size > MAX_SWARM_CELLS:
+        raise InputError(
+            f"swarm.fireflies={run.fireflies}: fireflies × units × periods may be at most "
+            f"{MAX_SWARM_CELLS:,}, so {case.name} allows {MAX_SWARM_CELLS // case.available.size}"
+        )
+    return run

@@ -1,0 +1,262 @@
+"""One case and one method, from settings to a result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from ffjax import exact, methods
+from ffjax.batch import devices
+from ffjax.check import verify
+from ffjax.errors import InputError
+from ffjax.methods.base import NO_SWARM, Control, SwarmMethod
+from ffjax.methods.run import Limits, Outcome, Run, Swarm
+from ffjax.model import Case, Schedule
+from ffjax.solver import settings
+from ffjax.solver.result import Result
+
+if TYPE_CHECKING:
+    from ffjax.batch.runner import Runner
+    from ffjax.solver.swarms import Swarms
+
+EXPLAIN_SECONDS = 30.0
+
+
+class Solver:
+    """Runs swarms on a case with `run`, then makes a result of the best with `conclude`."""
+
+    def __init__(self, case: Case, method: str = "guided", device: str = "auto") -> None:
+        self.case, self.method = case, method
+        self._method = methods.find(method)
+        self._runner: Runner | None = None
+        self._busy_seconds = 0.0
+        self._solved: Outcome | None = None
+        if refused := sorted(case.features - self._method.handles):
+            raise InputError(
+                f"method={method} does not handle {'; '.join(refused)}, which {case.name} has. "
+                "Use method=guided"
+            )
+        if device not in devices.CHOICES:
+            raise InputError(f"device={device}: choose one of {', '.join(devices.CHOICES)}")
+        if isinstance(self._method, SwarmMethod):
+            from ffjax.batch import runner
+
+            self._runner = runner.Runner(device)
+        elif device == "gpu":
+            devices.find(device)
+
+    @property
+    def is_control(self) -> bool:
+        return isinstance(self._method, Control)
+
+    @property
+    def device(self) -> str:
+        return self._runner.platform if self._runner else "cpu"
+
+    @property
+    def compile_seconds(self) -> float:
+        return self._runner.compile_seconds if self._runner else 0.0
+
+    @property
+    def search_seconds(self) -> float:
+        return self._busy_seconds - self.compile_seconds
+
+    def resolve(self, swarm: Swarm, seed: int) -> Run:
+        """Check the settings, and fill in this method's defaults for this case."""
+        run = settings.fill(self._defaults, swarm, seed, self.case)
+        return replace(NO_SWARM, seed=run.seed) if self.is_control else run
+
+    def run(
+        self,
+        runs: Sequence[Run],
+        limits: Limits,
+        progress: Callable[[float], None] | None = None,
+    ) -> Iterator[list[Outcome]]:
+        """Outcomes in batches as they finish. `progress` is told of each further share of runs.
+
+        Past the deadline no run is begun, other than the first.
+        """
+        batches = self._batches(runs, limits, progress)
+        while True:
+            with self._timed():
+                batch = next(batches, None)
+            if batch is None:
+                return
+            yield batch
+
+    def conclude(self, best: Outcome | None, limits: Limits, polish: bool = False) -> Result:
+        """The result of the best run: polished if asked, or explained if there is no schedule."""
+        best = best or Outcome(run=NO_SWARM)
+        result = Result(
+            case=self.case.name,
+            method=self.method,
+            status="not_found",
+            bound=best.bound,
+            initial_cost=best.initial_cost,
+            stopped_by=best.stopped_by,
+            curve=best.curve,
+            seed=best.run.seed,
+            evaluations=best.evaluations,
+        )
+        with self._timed():
+            if best.schedule is None:
+                result = self._rescue(result, best.proven_infeasible, limits)
+            elif self.is_control:
+                found_by = "merit" if self.method == "merit" else "highs"
+                result = replace(self._adopt(result, best.schedule), found_by=found_by)  # type: ignore[arg-type]
+            else:
+                result = self._adopt(result, best.schedule)
+                result = replace(result, found_by="swarm", swarm_cost=result.cost)
+            if polish and result.schedule is not None:
+                result = self._polish(result, best, limits)
+            if result.schedule is not None:
+                result = replace(result, prices=exact.marginal_prices(self.case, result.schedule))
+        return replace(
+            result,
+            compile_seconds=self.compile_seconds,
+            search_seconds=self.search_seconds,
+            device=self.device,
+        )
+
+    @cached_property
+    def _defaults(self) -> Run:
+        return NO_SWARM if isinstance(self._method, Control) else self._method.defaults(self.case)
+
+    @cached_property
+    def _obstacle(self) -> str | None:
+        """Why the case cannot be served, if that is plain without a search."""
+        return exact.screen(self.case)
+
+    @cached_property
+    def _swarms(self) -> Swarms:
+        from ffjax.solver.swarms import Swarms
+
+        assert isinstance(self._method, SwarmMethod) and self._runner
+        return Swarms(self.case, self._method.encode(self.case, self._runner), self._runner)
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._busy_seconds += time.perf_counter() - began
+
+    def _batches(
+        self, runs: Sequence[Run], limits: Limits, progress: Callable[[float], None] | None
+    ) -> Iterator[list[Outcome]]:
+        if self._obstacle or self.is_control:
+            outcome = self._solve_once(limits)
+            if progress:
+                progress(len(runs))
+            yield [replace(outcome, run=run) for run in runs]
+            return
+        by_size: dict[tuple[int, int], list[Run]] = {}
+        for run in runs:
+            by_size.setdefault((run.fireflies, run.iterations), []).append(run)
+        for alike in by_size.values():
+            yield from self._swarms.fly(alike, limits, progress)
+            if not limits.seconds_left:
+                return
+
+    def _solve_once(self, limits: Limits) -> Outcome:
+        if self._obstacle or not isinstance(self._method, Control):
+            return Outcome(run=NO_SWARM, proven_infeasible=True)
+        if self._solved is None:
+            outcome = self._method.solve(self.case, limits)
+            verdict = outcome.schedule and verify(self.case, outcome.schedule)
+            if verdict is not None and verdict.feasible:
+                self._solved = replace(outcome, cost=verdict.cost)
+            else:
+                self._solved = replace(outcome, schedule=None, cost=None)
+        return self._solved
+
+    def _adopt(self, result: Result, schedule: Schedule) -> Result:
+        """The result with this schedule in it, if the checker passes it."""
+        verdict = verify(self.case, schedule)
+        if not verdict.feasible:
+            return result
+        return replace(
+            result,
+            status="feasible",
+            schedule=schedule,
+            cost=verdict.cost,
+            # The checker's tolerances can let a cost fall a hair under a valid bound.
+            bound=_capped(result.bound, verdict.cost),
+            units_dispatched=int(schedule.on[:, : len(self.case.units)].any(axis=0).sum()),
+        )
+
+    def _rescue(self, result: Result, proven: bool, limits: Limits) -> Result:
+        """No run found a schedule: find one, or say why."""
+        proven = proven or self._obstacle is not None
+        falls_back = isinstance(self._method, SwarmMethod) and self._method.exact_fallback
+        if falls_back and not proven:
+            schedule, proven = exact.find_feasible(self.case, limits.deadline)
+            if schedule is not None and (found := self._adopt(result, schedule)).schedule:
+                message = "No swarm found a feasible schedule; this one is from HiGHS."
+                return replace(found, found_by="highs", message=message)
+        if proven:
+            cause = self._obstacle or exact.explain(self.case, time.monotonic() + EXPLAIN_SECONDS)
+            return replace(result, status="infeasible", bound=None, message=cause)
+        if not limits.seconds_left:
+            advice = "Allow a longer time_limit."
+        elif falls_back:
+            advice = "Try more runs or iterations."
+        else:
+            advice = "method=guided finds one or proves that there is none."
+        message = f"method={self.method} found no feasible schedule for {self.case.name}. {advice}"
+        return replace(result, message=message)
+
+    def _polish(self, result: Result, best: Outcome, limits: Limits) -> Result:
+        assert result.schedule is not None and result.cost is not None
+        schedule = exact.polish(
+            self.case, result.schedule, best.doubt, limits.deadline, limits.gap, result.bound
+        )
+        polished = self._adopt(result, schedule)
+        if polished.cost is None or polished.cost >= result.cost:
+            return replace(result, polish_gain=0.0)
+        return replace(polished, polish_gain=result.cost - polished.cost, found_by="polish")
+
+
+def _capped(bound: float | None, cost: float) -> float | None:
+    """Take rounding out of a bound that meets the cost. A larger excess is a fault, and shows."""
+    return cost if bound is not None and 0 < bound - cost <= 1e-7 * max(abs(cost), 1) else bound
+
+
+def solve(
+    case: Case,
+    method: str = "guided",
+    *,
+    swarm: Swarm | None = None,
+    seed: int = 0,
+    runs: int = 1,
+    polish: bool = False,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    device: str = "auto",
+) -> Result:
+    """Schedule a case with the seeds `seed` to `seed + runs - 1`, and return the best.
+
+    The arguments mean what the command's keys do. A case that cannot be served is no error:
+    see `Result.status` and `Result.message`.
+    """
+    settings.require("runs", runs, 1, 1_000_000, whole=True)
+    for key, limit in (("time_limit", time_limit), ("gap", gap)):
+        if limit is not None:
+            settings.require(key, limit, 0, whole=False)
+    solver = Solver(case, method, device)
+    planned = [solver.resolve(swarm or Swarm(), seed + offset) for offset in range(runs)]
+    limits = Limits.from_now(time_limit, gap)
+    best, evaluations = None, 0
+    for batch in solver.run(planned, limits):
+        for outcome in batch:
+            evaluations += outcome.evaluations
+            if best is None or (
+                outcome.cost is not None and (best.cost is None or outcome.cost < best.cost)
+            ):
+                best = outcome
+    return replace(solver.conclude(best, limits, polish), evaluations=evaluations)

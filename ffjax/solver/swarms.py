@@ -1,0 +1,163 @@
+"""Takes runs through the batch runner, watches the limits, and checks what comes back."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from ffjax.batch.program import Program
+from ffjax.batch.runner import Kernel, Runner, is_out_of_memory, split
+from ffjax.check import verify
+from ffjax.errors import InputError
+from ffjax.methods.base import Encoding
+from ffjax.methods.run import Limits, Outcome, Run
+from ffjax.model import Case, Schedule
+
+IN_FLIGHT = 4
+"""Calls queued on the devices, so that none idles while the host settles an earlier one."""
+SLICE_SECONDS = 0.2
+"""How often a search with a time limit or a progress bar looks at the clock."""
+
+
+class Swarms:
+    """The runs of one encoding of one case."""
+
+    def __init__(self, case: Case, encoding: Encoding, runner: Runner) -> None:
+        self.case, self.encoding, self.runner = case, encoding, runner
+
+    def fly(
+        self, runs: Sequence[Run], limits: Limits, progress: Callable[[float], None] | None
+    ) -> Iterator[list[Outcome]]:
+        """Outcomes in the order of `runs`, which all have the same sizes."""
+        program = self.encoding.program(runs[0].fireflies, runs[0].iterations)
+        width, done = self.runner.width(program, len(runs)), 0
+        while True:
+            try:
+                kernel = Kernel(self.runner, program, width)
+                batches = [
+                    runs[at : at + kernel.size] for at in range(done, len(runs), kernel.size)
+                ]
+                # One batch alone is worth watching for its progress; several show it by ending.
+                if limits != Limits() or (progress and len(batches) == 1 and program.steps > 1):
+                    flights = self._watched(kernel, program, batches, limits, progress)
+                else:
+                    flights = self._queued(kernel, program, batches, progress)
+                for outcomes in flights:
+                    done += len(outcomes)
+                    yield outcomes
+                return
+            except Exception as error:
+                if not is_out_of_memory(error):
+                    raise
+                if width == 1:
+                    raise InputError(
+                        f"swarm.fireflies={runs[0].fireflies}: one swarm of {self.case.name} "
+                        f"does not fit in the {self.runner.platform}'s memory"
+                    ) from error
+                width //= 2
+
+    def _queued(
+        self,
+        kernel: Kernel,
+        program: Program,
+        batches: Sequence[Sequence[Run]],
+        progress: Callable[[float], None] | None,
+    ) -> Iterator[list[Outcome]]:
+        """Each batch is a single call, and the host never interrupts it."""
+        waiting = iter(batches)
+        flying: deque[Any] = deque()
+        for batch in batches:
+            while len(flying) < IN_FLIGHT and (later := next(waiting, None)):
+                flying.append(kernel.advance(*_settings(later), kernel.blank, range(program.steps)))
+            states = split(flying.popleft(), len(batch))
+            if progress:
+                progress(len(batch))
+            yield [
+                self._settle(run, state, program.steps)
+                for run, state in zip(batch, states, strict=True)
+            ]
+
+    def _watched(
+        self,
+        kernel: Kernel,
+        program: Program,
+        batches: Sequence[Sequence[Run]],
+        limits: Limits,
+        progress: Callable[[float], None] | None,
+    ) -> Iterator[list[Outcome]]:
+        """The same steps in slices, with a look at the clock and the gap between them."""
+        bound, target = self.encoding.bound, None
+        if limits.gap is not None and bound is not None and not program.must_finish:
+            target = bound + limits.gap * abs(bound)
+        stride = 1
+        for batch in batches:
+            settings, state, step = _settings(batch), kernel.blank, 0
+            ended: dict[int, Outcome] = {}
+            while step < program.steps and len(ended) < len(batch):
+                # The gap is tested after 1, 2, 4... steps: a run must not depend on the clock.
+                test_at = 1 << step.bit_length() if target is not None else math.inf
+                steps = range(step, int(min(step + stride, test_at, program.steps)))
+                began = time.perf_counter()
+                state = jax.block_until_ready(kernel.advance(*settings, state, steps))
+                pace = (time.perf_counter() - began) / len(steps)
+                stride, step = max(1, int(SLICE_SECONDS / pace)), steps.stop
+                if progress:
+                    progress(len(batch) * len(steps) / program.steps)
+                if target is not None and step == test_at < program.steps:
+                    for at, own in enumerate(split(state, len(batch))):
+                        if at not in ended:
+                            outcome = self._settle(batch[at], own, step, "gap")
+                            if outcome.cost is not None and outcome.cost <= target:
+                                ended[at] = outcome
+                if not limits.seconds_left:
+                    break
+            if progress:
+                progress(len(batch) * (1 - step / program.steps))
+            cut = step < program.steps
+            if cut and program.must_finish:
+                state = kernel.advance(*settings, state, range(step, program.steps), rushed=True)
+            yield [
+                ended.get(at) or self._settle(batch[at], own, step, "time_limit" if cut else None)
+                for at, own in enumerate(split(state, len(batch)))
+            ]
+            if not limits.seconds_left:
+                return
+
+    def _settle(
+        self,
+        run: Run,
+        state: Any,
+        steps: int,
+        stopped_by: Literal["time_limit", "gap"] | None = None,
+    ) -> Outcome:
+        found = self.encoding.settle(state, steps)
+        schedule, cost = found.best, self._price(found.best)
+        initial_cost = cost if found.first is found.best else self._price(found.first)
+        if initial_cost is not None and (cost is None or initial_cost < cost):
+            schedule, cost = found.first, initial_cost  # the search's estimate ranked them wrongly
+        return Outcome(
+            run=run,
+            schedule=None if cost is None else schedule,
+            cost=cost,
+            initial_cost=initial_cost,
+            bound=self.encoding.bound,
+            evaluations=found.evaluations,
+            curve=found.curve,
+            doubt=found.doubt,
+            stopped_by=stopped_by,
+        )
+
+    def _price(self, schedule: Schedule | None) -> float | None:
+        if schedule is None:
+            return None
+        verdict = verify(self.case, schedule)
+        return verdict.cost if verdict.feasible else None
+
+
+def _settings(runs: Sequence[Run]) -> tuple[np.ndarray, list[int]]:
+    numbers = np.array([(run.alpha, run.gamma, run.beta0, run.beta_min) for run in runs])
+    return numbers, [run.seed for run in runs]
