@@ -1,0 +1,3 @@
+enabled: false
+uri: null  # null: MLFLOW_TRACKING_URI, else sqlite:///mlflow.db
+experiment: ffjax
