@@ -1,0 +1,8 @@
+"""Exact methods in float64: dispatch, prices, the MILP, polish, and why a case is infeasible.
+
+Deadlines are moments of `time.monotonic`. highspy is imported when the first program is solved.
+"""
+
+from ffjax.exact.economic import Dispatch, dispatch
+
+__all__ = ["Dispatch", "dispatch"]

@@ -1,0 +1,119 @@
+"""Both kinds of ramp rule in one form, and the range of output that they leave a commitment."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ffjax.exact.cache import per_case
+from ffjax.model import Case, Feature
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float
+
+ROUNDING = 1e-6
+"""MW by which two limits may cross and still count as equal. Far inside the checker's tolerance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ramps:
+    """Limits in MW of output. A `ceiling` bounds output plus reserve."""
+
+    ceiling: Float[np.ndarray, "period unit"]
+    """What is available and, in the first period, within reach of the initial output."""
+    floor: Float[np.ndarray, "period unit"]
+    start_ceiling: Float[np.ndarray, " unit"]
+    stop_ceiling: Float[np.ndarray, " unit"]
+    stop_output: Float[np.ndarray, " unit"]
+    """The most output in the last hour before a stop."""
+    cannot_stop_first: Bool[np.ndarray, " unit"]
+    """The initial output is too high for a stop in the first period."""
+
+
+@per_case
+def ramps_of(case: Case) -> Ramps:
+    fleet = case.fleet
+    start, stop = fleet.startup_limit, fleet.shutdown_limit
+    if case.pglib_ramps:
+        start = np.minimum(start, fleet.p_min + fleet.ramp_up)
+        stop = np.minimum(stop, fleet.p_min + fleet.ramp_down)
+    was_on = fleet.initial_hours > 0
+    running = (fleet.initial_power > 0) & ~(fleet.initial_hours < 0)
+    initial = np.where(running | (was_on & (fleet.p_min == 0)), fleet.initial_power, np.nan)
+    ceiling = np.array(case.available, dtype=float)
+    floor = np.tile(fleet.p_min, (len(ceiling), 1))
+    ceiling[0] = np.fmin(ceiling[0], initial + fleet.ramp_up)
+    floor[0] = np.fmax(floor[0], initial - fleet.ramp_down)
+    stuck = was_on & (initial > stop + ROUNDING)
+    return Ramps(ceiling, floor, start, fleet.shutdown_limit, stop, stuck)
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """Each unit-hour's range under a fixed commitment; all 0 while off."""
+
+    on: Bool[np.ndarray, "period unit"]
+    low: Float[np.ndarray, "period unit"]
+    high: Float[np.ndarray, "period unit"]
+    ceiling: Float[np.ndarray, "period unit"]
+    """The most that output plus reserve can be."""
+
+
+def envelope(
+    case: Case,
+    on: Bool[np.ndarray, "period unit"],
+    within: Float[np.ndarray, "2 period unit"] | None = None,
+) -> Envelope | None:
+    """None if some unit has no output that obeys its own limits, and `within` if that is given."""
+    ramps, ramped = ramps_of(case), Feature.RAMPS in case.features
+    if (on & case.outage).any():
+        return None
+    low = on * ramps.floor
+    high = ceiling = on * ramps.ceiling
+    if ramped:
+        if (ramps.cannot_stop_first & ~on[0]).any():
+            return None
+        starts = on & np.vstack([case.fleet.initial_hours < 0, ~on[:-1]])
+        stops = on & np.vstack([~on[1:], np.zeros_like(on[0])])
+        ceiling = np.minimum(ceiling, np.where(starts, ramps.start_ceiling, np.inf))
+        ceiling = np.minimum(ceiling, np.where(stops, ramps.stop_ceiling, np.inf))
+        high = np.minimum(ceiling, np.where(stops, ramps.stop_output, np.inf))
+    if within is not None:
+        low, high = np.maximum(low, on * within[0]), np.minimum(high, on * within[1])
+    if ramped:
+        _carry(case, on, low, high, ceiling)
+    if (low > high + ROUNDING).any():
+        return None
+    return Envelope(on, low, np.maximum(low, high), ceiling)
+
+
+def _carry(
+    case: Case,
+    on: Bool[np.ndarray, "period unit"],
+    low: Float[np.ndarray, "period unit"],
+    high: Float[np.ndarray, "period unit"],
+    ceiling: Float[np.ndarray, "period unit"],
+) -> None:
+    """Carry each limit along the ramps, in place. After a pass each way, every value is reachable."""
+    linked = on[1:] & on[:-1]
+    up = np.where(linked, case.fleet.ramp_up, np.inf)
+    down = np.where(linked, case.fleet.ramp_down, np.inf)
+    for t in range(len(linked)):
+        np.minimum(high[t + 1], high[t] + up[t], out=high[t + 1])
+        np.maximum(low[t + 1], low[t] - down[t], out=low[t + 1])
+    for t in reversed(range(len(linked))):
+        np.minimum(high[t], high[t + 1] + down[t], out=high[t])
+        np.maximum(low[t], low[t + 1] - up[t], out=low[t])
+    np.minimum(ceiling[1:], high[:-1] + up, out=ceiling[1:])
+
+
+def reserve_offered(
+    case: Case, limits: Envelope, power: Float[np.ndarray, "period unit"]
+) -> Float[np.ndarray, " period"]:
+    top = limits.ceiling
+    if Feature.RAMPS in case.features:
+        reach = np.where(limits.on[:-1], power[:-1] + case.fleet.ramp_up, np.inf)
+        top = np.vstack([top[0], np.minimum(top[1:], reach)])
+    return (top - power).sum(axis=1)
