@@ -83,8 +83,11 @@ class ResultFolder:
     def groups(self) -> list[Group]:
         return list(self._groups)
 
-    def batches(self) -> list[Batch]:
-        """The batch files so far. A damaged one counts as missing, so its runs are made again."""
+    def batches(self, group: int | None = None) -> list[Batch]:
+        """The batch files so far, of every group or of one by its index.
+
+        A damaged one counts as missing, so that its runs are made again.
+        """
         labels = [group.labels for group in self._groups]
         # A task that outlived its folder cannot add to a new study: its files bear the old id.
         for path in (self.path / BATCHES).glob(f"*.{self.study_id[:8]}.npz"):
@@ -93,11 +96,12 @@ class ResultFolder:
                     self._batches[path.name] = read_batch(path, labels)
                 except (BadZipFile, EOFError, KeyError, ValueError, zlib.error):
                     continue
-        return [self._batches[name] for name in sorted(self._batches)]
+        batches = (self._batches[name] for name in sorted(self._batches))
+        return [batch for batch in batches if group in (None, batch.head["group"])]
 
-    def table(self) -> np.ndarray:
+    def table(self, group: int | None = None) -> np.ndarray:
         """Every finished run once, by number, as a structured array."""
-        table = np.concatenate([np.empty(0, ROW), *(batch.table for batch in self.batches())])
+        table = np.concatenate([np.empty(0, ROW), *(batch.table for batch in self.batches(group))])
         return table[np.unique(table["run"], return_index=True)[1]]
 
     def rows(self) -> Iterator[dict[str, Any]]:

@@ -1,0 +1,87 @@
+"""The `ffjax` command. Each part imports only what it needs, since start-up is most of a run."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+import time
+from collections.abc import Sequence
+
+import ffjax
+from ffjax.cli.terminal import Interrupted, interruptible, say, warn
+from ffjax.errors import FfjaxError
+
+HELP = """\
+ffjax: least-cost schedules for thermal power units, by firefly swarms
+
+  ffjax [KEY=VALUE ...]         schedule a case (the bundled sni-weekday, by default)
+  ffjax -m KEY=A,B,C ...        sweep, as a few batches; also KEY=range(1,9), experiment=NAME
+  ffjax verify CASE SCHEDULE    check and price any schedule [periods=18-21]
+  ffjax report FOLDER           write FOLDER/report.html and FOLDER/schedule.xlsx
+  ffjax track FOLDER            log a finished folder to MLflow
+  ffjax ui [--port N]           open the MLflow UI on the store that runs log to
+  ffjax cases [NAME TO]         list the bundled cases, or copy one to a folder or an .xlsx
+
+Keys
+  case=NAME|PATH                a bundled case, a folder of tables, a workbook, a pglib-uc file
+  method=guided                 or paper, merit (priority list), milp (HiGHS)
+  runs=1 seed=0                 independent swarms, with seeds from `seed` on
+  swarm.fireflies= swarm.iterations= swarm.alpha= swarm.gamma= swarm.beta0= swarm.beta_min=
+  periods=18-21                 solve these periods alone
+  polish=true                   let HiGHS improve the best schedule
+  time_limit=SECONDS gap=0.001  stop early
+  baseline=SCHEDULE             price another schedule, and compare
+  device=auto                   or cpu, gpu
+  output=FOLDER                 for the results; the same command goes on where it stopped
+  tracking=mlflow               or none; tracking.uri= and tracking.experiment= say where
+
+Hydra's flags work too: --cfg job, --config-dir DIR, hydra/launcher=submitit_slurm, --hydra-help.
+Exit status: 0 done, 1 violations found, 2 bad input, 3 no feasible schedule, 4 tasks lost."""
+
+COMMANDS = ("verify", "report", "track", "ui", "cases")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    began = time.monotonic()
+    own_process = argv is None
+    if own_process:
+        # Imports make many objects and no garbage: at the default pace a tenth of start-up goes
+        # on looking for some, and as much again at exit.
+        gc.set_threshold(200_000, 10, 10)
+    try:
+        with interruptible():
+            return _dispatch(list(sys.argv[1:] if argv is None else argv), began)
+    except FfjaxError as error:
+        warn(f"ffjax: {error}")
+        return error.exit_status
+    except KeyboardInterrupt as stop:
+        warn(" ".join(["ffjax: interrupted.", *getattr(stop, "__notes__", [])]))
+        return stop.exit_status if isinstance(stop, Interrupted) else 130
+    except OSError as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
+        place = f"{error.filename}: " if error.filename else ""
+        cause = f"ffjax: {place}{error.strerror or error}."
+        warn(" ".join([cause, *getattr(error, "__notes__", [])]))
+        return 2
+    finally:
+        if own_process:
+            gc.freeze()
+
+
+def _dispatch(words: list[str], began: float) -> int:
+    if words[:1] == ["help"] or {"-h", "--help"} & set(words):
+        say(HELP)
+        return 0
+    if "--version" in words:
+        say(f"ffjax {ffjax.__version__}")
+        return 0
+    if words and words[0] in COMMANDS:
+        from ffjax.cli import commands
+
+        return getattr(commands, words[0])(words[1:])
+    from ffjax.cli.solve import solve
+
+    return solve(words, began)

@@ -1,0 +1,156 @@
+"""Hydra, driven by hand so that a whole sweep is composed once, and its errors end in status 2."""
+
+from __future__ import annotations
+
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NoReturn
+
+from hydra import version
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+import ffjax
+from ffjax.cli import COMMANDS
+from ffjax.cli.paths import protect
+from ffjax.cli.terminal import suggestion
+from ffjax.errors import InputError
+from ffjax.inputs import bundled_cases
+from ffjax.study.settings import KEYS
+
+
+def conf_folder() -> Path:
+    """conf/ is inside an installed package, and beside it in a checkout."""
+    package = Path(ffjax.__file__).resolve().parent
+    return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+class Composer:
+    """A command line, and the configs that it can choose from."""
+
+    def __init__(self, words: list[str]) -> None:
+        self.arguments = _parse(words)
+        self.name = self.arguments.config_name or "config"
+        version.setbase("1.3")
+        main = _folder("--config-path", self.arguments.config_path or conf_folder())
+        search_path = create_config_search_path(main)
+        if self.arguments.config_dir is not None:
+            extra = _folder("--config-dir", self.arguments.config_dir)
+            search_path.prepend("command-line", extra, SearchPathQuery(provider="schema"))
+        GlobalHydra.instance().clear()
+        self.hydra = Hydra.create_main_hydra2("ffjax", search_path)
+        self.groups = set(self.hydra.config_loader.list_groups(""))
+        self._parser = OverridesParser.create(self.hydra.config_loader)
+
+    def typed(self) -> dict[str, Override]:
+        """The command line's overrides by key. Of two for one key, the later stands."""
+        overrides = (self._read(word) for word in self.arguments.overrides)
+        return {override.key_or_group: override for override in overrides}
+
+    def parse(self, key: str, value: str | None) -> Override:
+        bare = key.lstrip("+~")
+        self._require_known(bare.partition("@")[0])
+        if bare in KEYS or bare in ("experiment", "tracking"):
+            key = key.lstrip("+")  # `+experiment=x` is a habit from other Hydra programs
+        line = key if value is None else f"{key}={value}"
+        try:
+            return self._parser.parse_override(line)
+        except HydraException as error:
+            cause = str(error).splitlines()[0] if str(error) else "unexpected character"
+            raise InputError(f"{line} cannot be read as key=value: {cause}") from error
+
+    def is_group(self, key: str) -> bool:
+        return key.partition("/")[0] in self.groups and "." not in key
+
+    def compose(self, overrides: list[str]) -> DictConfig:
+        return self.hydra.compose_config(self.name, overrides, RunMode.RUN)
+
+    def show(self, overrides: list[str]) -> bool:
+        """Serve Hydra's flags that print and run nothing. Returns whether there was one."""
+        arguments = self.arguments
+        if arguments.hydra_help:
+            self.hydra.hydra_help(self.name, get_args_parser(), arguments)
+        elif arguments.cfg:
+            self.hydra.show_cfg(
+                self.name, overrides, arguments.cfg, arguments.package, arguments.resolve
+            )
+        elif arguments.info:
+            self.hydra.show_info(arguments.info, self.name, overrides)
+        else:
+            return False
+        return True
+
+    def _read(self, word: str) -> Override:
+        key, equals, text = word.partition("=")
+        if not equals and not word.startswith("~"):
+            is_case = word in bundled_cases() or Path(word).exists()
+            hint = f" Did you mean case={word}?" if is_case else suggestion(word, COMMANDS)
+            raise InputError(f"{word} is neither a command nor key=value.{hint} See ffjax --help")
+        value = protect(key.lstrip("+"), text, sweeping=self.arguments.multirun)
+        return self.parse(key, value if equals else None)
+
+    def _require_known(self, key: str) -> None:
+        if not (key in KEYS or key == "swarm" or key.startswith("hydra.") or self.is_group(key)):
+            refuse_key(key)
+
+
+def refuse_key(key: str) -> NoReturn:
+    known = [*KEYS, "tracking", "experiment", "hydra/launcher", "hydra/sweeper"]
+    raise InputError(f"There is no key {key}.{suggestion(key, known)} ffjax --help lists them")
+
+
+@contextmanager
+def config_errors() -> Iterator[None]:
+    """Whatever is wrong with a config is the user's to mend."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "(?s).*Defaults list is missing `_self_`")
+            yield
+    except MissingConfigException as error:
+        group, _, option = str(error.missing_cfg_file).rpartition("/")
+        if option.startswith("submitit_"):
+            raise InputError(f"{option} needs ffjax installed with its extra, [slurm]") from error
+        if not error.options:
+            raise InputError(str(error).partition("\n")[0]) from error
+        raise InputError(
+            f"There is no {group}={option}.{suggestion(option, error.options)} "
+            f"Choose one of {', '.join(error.options)}"
+        ) from error
+    except (HydraException, OmegaConfBaseException, YAMLError, UnicodeError) as error:
+        causes = (str(cause) for cause in (error, error.__cause__) if cause)
+        raise InputError("\n".join(filter(None, causes))) from error
+
+
+def _parse(words: list[str]) -> Namespace:
+    def refuse(message: str) -> NoReturn:
+        raise InputError(f"{message}. See ffjax --help")
+
+    parser = get_args_parser()
+    parser.usage = "ffjax"  # or argparse spends time making one
+    parser.error = refuse  # type: ignore[method-assign]
+    arguments, unknown = parser.parse_known_intermixed_args(words)
+    if unknown:
+        flag = unknown[0].partition("=")[0]
+        keys = (f"{key}=" for key in KEYS)
+        refuse(f"There is no flag {flag}.{suggestion(flag.lstrip('-'), keys)}".removesuffix("."))
+    if arguments.shell_completion or arguments.experimental_rerun:
+        refuse("Hydra's --shell-completion and --experimental-rerun are not offered")
+    return arguments
+
+
+def _folder(flag: str, path: str | Path) -> str:
+    if not Path(path).is_dir():
+        raise InputError(f"{flag} {path}: there is no such folder")
+    return f"file://{Path(path).resolve()}"

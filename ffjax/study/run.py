@@ -1,0 +1,111 @@
+"""Takes a plan to a finished folder, doing only what the folder lacks."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ffjax.analysis.summary import write_summary
+from ffjax.results import ResultFolder
+from ffjax.results.atomic import replacing
+from ffjax.results.claim import FIGURES, SUMMARY
+from ffjax.results.folder import FINISHED
+from ffjax.results.group import PRICES, RESULT, SCHEDULE
+from ffjax.results.tables import CURVES, RUNS, write_tables
+from ffjax.solver import Solver
+from ffjax.study.conclude import conclude
+from ffjax.study.plan import Plan, PlannedGroup
+from ffjax.study.search import Progress, Search, explain_failure, in_turn
+
+if TYPE_CHECKING:
+    from ffjax.study.cluster import Cluster
+
+
+@dataclass
+class Account:
+    """What a command did with its study."""
+
+    found_done: int
+    """Runs that an earlier command had finished."""
+    failures: list[str] = field(default_factory=list)
+    lost_tasks: bool = False
+
+
+def finish(
+    plan: Plan,
+    folder: ResultFolder,
+    *,
+    began: float,
+    figures: bool,
+    cluster: Cluster | None = None,
+    watch: Callable[[int], Progress | None] = lambda done: None,
+) -> Account:
+    """`watch` is told how many runs are done already, and returns what to tell of further ones."""
+    done = set(folder.table()["run"].tolist())
+    account = Account(len(done))
+    todo = [group.without(done) for group in plan.groups]
+    records = folder.groups()
+    stale = [
+        left
+        for left, record in zip(todo, records, strict=True)
+        if left.runs or not record.holds_result_of(len(record.numbers))
+    ]
+    tables = all((folder.path / name).exists() for name in (RUNS, CURVES, SUMMARY))
+    if stale or not tables or not folder.finished:
+        (folder.path / FINISHED).unlink(missing_ok=True)
+        progress = watch(len(done))
+        if cluster is not None:
+            account.failures, account.lost_tasks = cluster.run(todo, folder, progress)
+        for left, limits in in_turn(stale):
+            solver = _solver(left, here=cluster is None)
+            failures = []
+            if solver and left.runs and cluster is None:
+                failures = Search(left, solver, progress).run(folder, limits)
+            try:
+                conclude(folder, plan.groups[left.index], solver, limits, failures, began)
+            except OSError:
+                raise
+            except Exception as error:
+                failures.append(f"{left.title}: {explain_failure(error)}")
+            account.failures += failures
+        _lift_best(folder)
+        write_tables(folder)
+        write_summary(folder)
+        shutil.rmtree(folder.path / FIGURES, ignore_errors=True)
+    if figures and not (folder.path / FIGURES).exists():
+        account.failures += _draw(folder)
+    if not folder.finished:
+        (folder.path / FINISHED).touch()
+    return account
+
+
+def _solver(group: PlannedGroup, *, here: bool) -> Solver | None:
+    device = group.problem.device if here else "cpu"
+    return None if group.refusal else Solver(group.case, group.problem.method, device)
+
+
+def _lift_best(folder: ResultFolder) -> None:
+    """Groups that solve the same periods of one case by one method also have a result on top."""
+    groups = [group for group in folder.groups() if (group.path / RESULT).exists()]
+    kinds = {(g.labels["case"], g.labels["method"], g.periods) for g in folder.groups()}
+    if len(folder.groups()) == 1 or len(kinds) > 1 or not groups:
+        return
+    best = min(groups, key=lambda g: (g.result()["cost"] is None, g.result()["cost"] or 0))
+    for name in (SCHEDULE, PRICES, RESULT):
+        if (best.path / name).exists():
+            with replacing(folder.path / name) as partial:
+                shutil.copyfile(best.path / name, partial)
+
+
+def _draw(folder: ResultFolder) -> list[str]:
+    from ffjax.analysis.figures import write_figures
+
+    try:
+        write_figures(folder)
+    except OSError:
+        raise
+    except Exception as error:
+        return [f"the figures: {explain_failure(error)}"]
+    return []
