@@ -1,0 +1,194 @@
+"""What a sweep's figures show, whoever draws them.
+
+Costs are given as their excess over the problem's best run, in percent: on a log axis that shows
+both the first iterations and the last digits.
+"""
+
+from __future__ import annotations
+
+import statistics
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ffjax.analysis.summary import Problem, Setting
+from ffjax.analysis.wording import shown
+from ffjax.results import ResultFolder
+from ffjax.results.batch import POINT
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+COLOURS = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
+    *("#7a5195", "#8c6d31", "#b5bd00", "#00565e", "#f4a7a3", "#3d3d8f"),
+)
+FLOOR = 1e-4
+"""The least excess drawn, in percent: about what the search's float32 estimates resolve."""
+MOST_CURVES, MOST_BOXES, MOST_PANELS, MOST_RUNS = 8, 20, 4, 2000
+AXES = {"iteration": "Iterations", "evaluations": "Evaluations"}
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """A setting's convergence. A quartile is NaN until that many of its runs are feasible."""
+
+    label: str
+    x: Float[np.ndarray, " point"]
+    quartiles: Float[np.ndarray, "3 point"]
+
+
+@dataclass(frozen=True, eq=False)
+class HeatMap:
+    """Median excess over two swept keys, a panel for each choice of the others."""
+
+    x_key: str
+    y_key: str
+    x: list[Any]
+    y: list[Any]
+    panels: dict[str, Float[np.ndarray, "y x"]]
+    note: str
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        values = list(self.panels.values())
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        return low, max(high, 1.01 * low)
+
+
+class SweepView:
+    """One problem's share of a sweep. It needs a feasible run."""
+
+    def __init__(self, folder: ResultFolder, problem: Problem) -> None:
+        assert problem.best is not None
+        self.problem, self.best, self._folder = problem, problem.best, folder
+        values = {
+            key: {setting.keys[key] for setting in problem.settings} - {None}
+            for key in folder.setting_keys
+        }
+        # Each method brings its own defaults: those tell no setting from another.
+        own = set(folder.swept_keys) | set(folder.groups()[0].labels)
+        self._values = {key: found for key, found in values.items() if key in own and found}
+        self.keys = [key for key, found in self._values.items() if len(found) > 1]
+        self.axis_title = f"% above the best run ({self.best:,.2f})"
+        if not self.best:
+            self.axis_title = "Cost × 100"
+
+    def label(self, setting: Setting, keys: list[str] | None = None) -> str:
+        keys = (self.keys or ["method"]) if keys is None else keys
+        pairs = ((key, setting.keys[key]) for key in keys if setting.keys[key] is not None)
+        return ", ".join(shown(v) if k == "method" else f"{k}={shown(v)}" for k, v in pairs)
+
+    def excess(self, costs: Any) -> np.ndarray:
+        return np.maximum(100 * (np.asarray(costs) - self.best) / (abs(self.best) or 1), FLOOR)
+
+    def boxes(self) -> tuple[dict[str, np.ndarray], str]:
+        """Final costs by setting, best first, and a note on what was left out."""
+        settings, note = _spread(self.problem.settings, MOST_BOXES)
+        boxes = {}
+        for setting in settings:
+            feasible, runs = len(setting.costs), len(setting.numbers)
+            failed = f" ({feasible} of {runs} feasible)" if feasible < runs else ""
+            boxes[self.label(setting) + failed] = self.excess(setting.costs)
+        return boxes, note
+
+    def controls(self) -> dict[str, float]:
+        """The levels that the deterministic methods reach."""
+        controls = [s for s in self.problem.settings if s.is_control and s.costs]
+        return {self.label(s): float(self.excess(s.costs[0])) for s in controls[:MOST_PANELS]}
+
+    def bands(self) -> tuple[dict[str, list[Band]], str]:
+        """Convergence along each of the `AXES`, and a note on what was left out."""
+        swarms = [setting for setting in self.problem.settings if not setting.is_control]
+        settings, note = _spread(swarms, MOST_CURVES)
+        settings.sort(key=lambda setting: setting.numbers[0])
+        wanted = [number for setting in settings for number in setting.numbers[:MOST_RUNS]]
+        chosen = (points[np.isin(points["run"], wanted)] for points in self._folder.points())
+        points = np.concatenate([np.empty(0, POINT), *chosen])
+        points = points[np.argsort(points["run"], kind="stable")]
+        bands: dict[str, list[Band]] = {axis: [] for axis in AXES}
+        for setting in settings:
+            numbers = np.array(setting.numbers[:MOST_RUNS])
+            own = points[np.isin(points["run"], numbers)]
+            for axis in AXES if own.size else ():
+                x, costs = convergence(own, numbers, axis)
+                bands[axis].append(Band(self.label(setting), x, self.excess(costs)))
+        if any(len(setting.numbers) > MOST_RUNS for setting in settings):
+            note = f"{note} The first {MOST_RUNS:,} runs of each.".strip()
+        return bands, note
+
+    def heat_map(self) -> HeatMap | None:
+        """Over the two keys with the most values, if two were swept."""
+        if len(self.keys) < 2:
+            return None
+        by_size = sorted(self.keys, key=lambda key: -len(self._values[key]))
+        x_key, y_key = sorted(by_size[:2], key=self.keys.index)
+        x, y = sorted(self._values[x_key], key=_order), sorted(self._values[y_key], key=_order)
+        column, row = ({value: i for i, value in enumerate(values)} for values in (x, y))
+        others = [key for key in self.keys if key not in (x_key, y_key)]
+        members = defaultdict(list)
+        for setting in self.problem.settings:
+            if setting.costs and None not in (setting.keys[x_key], setting.keys[y_key]):
+                members[self.label(setting, others)].append(setting)
+        panels = {}
+        for title in sorted(list(members)[:MOST_PANELS], key=lambda t: _first_run(members[t])):
+            medians = np.full((len(y), len(x)), np.nan)
+            for setting in members[title]:
+                cell = row[setting.keys[y_key]], column[setting.keys[x_key]]
+                medians[cell] = statistics.median(setting.costs)
+            panels[title] = self.excess(medians)
+        note = f"The best {len(panels)} of {len(members):,} panels." * (len(members) > len(panels))
+        return HeatMap(x_key, y_key, x, y, panels, note) if panels else None
+
+
+def views(folder: ResultFolder, problems: list[Problem]) -> Iterator[SweepView]:
+    return (SweepView(folder, problem) for problem in problems if problem.best is not None)
+
+
+def convergence(
+    points: np.ndarray, numbers: np.ndarray, axis: str
+) -> tuple[Float[np.ndarray, " point"], Float[np.ndarray, "3 point"]]:
+    """Quartiles of the runs' best cost so far. `points` are thinned curves, in order of run."""
+    first, last = points[axis].min(), points[axis].max()
+    steps = np.r_[np.linspace(first, last, 120), np.geomspace(first + 1, last + 1, 80) - 1]
+    x = np.unique(steps.round().astype(np.int64))
+    # One sorted key for all runs finds each run's latest point at each x in a single search.
+    keys = np.searchsorted(numbers, points["run"]) * (last + 1) + points[axis]
+    asked = np.arange(len(numbers))[:, None] * (last + 1) + x
+    latest = np.searchsorted(keys, asked, side="right") - 1
+    begun = (latest >= 0) & (points["run"][latest] == numbers[:, None])
+    costs = np.sort(np.where(begun, points["best_cost"][latest], np.nan), axis=0)  # NaN goes last
+    places = np.array([0.25, 0.5, 0.75]) * (len(numbers) - 1)
+    low, high = costs[np.floor(places).astype(int)], costs[np.ceil(places).astype(int)]
+    return x, low + (high - low) * (places % 1)[:, None]
+
+
+def log_ticks(low: float, high: float) -> dict[float, str]:
+    """Round values for a log axis of any span, with their labels."""
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+    for steps in ([1], [1, 2, 5], [1, 1.5, 2, 3, 4, 5, 7]):
+        ticks = [tick for tick in np.outer(decades, steps).flat if low <= tick <= high]
+        if len(ticks) >= 4:
+            break
+    else:
+        ticks = [float(f"{tick:.3g}") for tick in np.linspace(low, high, 9)[1::2]]
+    return {float(t): f"≤ {FLOOR:g}" if np.isclose(t, FLOOR) else f"{t:,.10g}" for t in ticks}
+
+
+def _spread(ranked: list[Setting], most: int) -> tuple[list[Setting], str]:
+    if len(ranked) <= most:
+        return list(ranked), ""
+    places = np.linspace(0, len(ranked) - 1, most).round().astype(int)
+    note = f"{most} of {len(ranked):,} settings, evenly spaced in rank from the best to the worst."
+    return [ranked[place] for place in places], note
+
+
+def _order(value: Any) -> tuple[bool, Any]:
+    return isinstance(value, str), value
+
+
+def _first_run(settings: list[Setting]) -> int:
+    return min(setting.numbers[0] for setting in settings)

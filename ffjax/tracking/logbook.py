@@ -1,0 +1,221 @@
+"""A study in MLflow: a parent run, and a child for each row of runs.csv.
+
+The store itself is the record of what has been logged: the parent bears the study's id, and each
+child its run's number. So a folder may be moved, copied, resumed, or logged to another store.
+"""
+
+from __future__ import annotations
+
+import getpass
+import math
+import time
+from collections.abc import Iterator
+from contextlib import nullcontext, suppress
+from typing import Any
+
+import yaml
+from mlflow.entities import Metric, Param, Run, RunTag, ViewType
+
+from ffjax.analysis.wording import provenance, shown
+from ffjax.results import ResultFolder
+from ffjax.tracking.connection import PATIENCE, Connection
+
+STUDY, RUN, RUNS, PARENT = "ffjax.study", "ffjax.run", "ffjax.runs", "mlflow.parentRunId"
+MOST_POINTS = 100
+SLOWEST_UPLOAD = 50_000
+"""Bytes a second."""
+_RESULT_METRICS = (
+    *("cost", "bound", "gap", "initial_cost", "swarm_cost", "polish_gain"),
+    *("units_dispatched", "evaluations"),
+)
+
+
+class Logbook:
+    def __init__(self, connection: Connection, folder: ResultFolder) -> None:
+        self._connection, self._client, self._folder = connection, connection.client, folder
+        self._common = {"mlflow.source.name": "ffjax"}
+        with suppress(KeyError, OSError):
+            self._common["mlflow.user"] = getpass.getuser()
+        self._batches_seen: set[str] = set()
+        self._half_logged: dict[int, Run] = {}
+        self.logged: set[int] = set()
+        self.new = 0
+
+        parent = next(self._search(STUDY, folder.study_id, ViewType.ACTIVE_ONLY), None)
+        self._parent = parent or self._create_parent()
+        self._id = self._parent.info.run_id
+        numbers = folder.table()["run"].tolist()
+        self._was_complete = self._parent.data.tags.get(RUNS) == str(len(numbers))
+        if self._was_complete:
+            self.logged.update(numbers)
+        elif parent is not None:
+            # A child that was deleted in the UI stays deleted.
+            for child in self._search(PARENT, self._id, ViewType.ALL):
+                if (number := child.data.tags.get(RUN)) is None:
+                    continue
+                if child.info.status == "FINISHED" or child.info.lifecycle_stage != "active":
+                    self.logged.add(int(number))
+                else:
+                    self._half_logged[int(number)] = child
+            with connection.waiting():
+                self._client.update_run(self._id, "RUNNING")
+
+    def catch_up(self) -> Iterator[int]:
+        """Log the runs that are on the disk and not in the store, yielding each one's number."""
+        for batch in self._folder.batches():
+            if batch.name in self._batches_seen:
+                continue
+            rows = [row for row in batch.rows() if row["run"] not in self.logged]
+            curves = batch.curves() if rows else {}
+            for row in rows:
+                self._log_child(row, *curves[row["run"]], batch.head["device"])
+                self.logged.add(row["run"])
+                self.new += 1
+                yield row["run"]
+            self._batches_seen.add(batch.name)
+
+    def conclude(self) -> None:
+        """Give the parent the study's results and files."""
+        folder = self._folder
+        if not folder.finished:
+            self.interrupt()
+        elif self.new or not self._was_complete:
+            self._log_files()
+            metrics = _metrics(self._results(), _now())
+            tags = {"ffjax.device": folder.info["device"], "ffjax.folder": folder.path}
+            with self._connection.waiting():
+                self._client.log_batch(
+                    self._id, metrics, _params(_flat(self._config())), _tags(tags)
+                )
+                self._client.set_terminated(self._id)
+                # Last: it vouches for everything above.
+                self._client.set_tag(self._id, RUNS, len(self.logged))
+
+    def interrupt(self) -> None:
+        if self.new or not self._was_complete:
+            with self._connection.waiting():
+                self._client.set_terminated(self._id, "KILLED")
+
+    def _search(self, tag: str, value: str, view: int) -> Iterator[Run]:
+        experiments, token = [self._connection.experiment_id], None
+        while True:
+            with self._connection.waiting():
+                page = self._client.search_runs(
+                    experiments, f"tags.`{tag}` = '{value}'", view, page_token=token
+                )
+            yield from page
+            if not (token := page.token):
+                return
+
+    def _create_parent(self) -> Run:
+        folder, info = self._folder, self._folder.info
+        cases, methods = (
+            list(dict.fromkeys(group.labels[key] for group in folder.groups()))
+            for key in ("case", "method")
+        )
+        name = f"{', '.join(cases)}: {', '.join(methods)}"
+        if others := [key for key in folder.swept_keys if key not in ("case", "method")]:
+            name += f" by {', '.join(others)}"
+        tags = {STUDY: folder.study_id, **self._common}
+        tags |= _flat({"ffjax.version": info["versions"]})
+        tags["ffjax.case_hash"] = " ".join(info["case_hashes"].values())
+        if any(map(provenance, cases)):
+            tags["mlflow.note.content"] = "The sni cases are stand-in data, not the operator's."
+        with self._connection.waiting():
+            return self._client.create_run(
+                self._connection.experiment_id,
+                tags={key: _text(value) for key, value in tags.items()},
+                run_name=_text(name, 200),
+            )
+
+    def _log_child(
+        self, row: dict[str, Any], iterations: list[int], costs: list[float], device: str
+    ) -> None:
+        folder = self._folder
+        keys = dict.fromkeys([*folder.swept_keys, "seed"])
+        name = " ".join(f"{key}={shown(row[key])}" for key in keys if row.get(key) is not None)
+        tags = {PARENT: self._id, RUN: str(row["run"]), "ffjax.device": device, **self._common}
+        params = _params({key: row[key] for key in (*folder.setting_keys, "seed")})
+        with self._connection.waiting():
+            half_logged = self._half_logged.pop(row["run"], None)
+            # MLflow drops a repeated metric by rolling back, which would undo a whole transaction.
+            with nullcontext() if half_logged else self._connection.transaction():
+                child = half_logged or self._client.create_run(
+                    self._connection.experiment_id, tags=tags, run_name=_text(name, 200)
+                )
+                # With the same time on a second try, a metric is a repeat.
+                moment = child.info.start_time
+                metrics = _metrics({k: row[k] for k in ("cost", "feasible", "evaluations")}, moment)
+                metrics += [
+                    Metric("best_cost", costs[i], moment, iterations[i]) for i in _kept(len(costs))
+                ]
+                self._client.log_batch(child.info.run_id, metrics, params)
+                self._client.set_terminated(child.info.run_id)
+
+    def _results(self) -> dict[str, Any]:
+        """The best result's figures, unless the study has several problems and so no best."""
+        groups = self._folder.groups()
+        results = [group.result() for group in groups]
+        figures = {"runs": len(self.logged)}
+        if len({(group.labels["case"], group.periods) for group in groups}) > 1:
+            return figures
+        best = min(results, key=lambda r: math.inf if r["cost"] is None else r["cost"])
+        figures |= {key: best.get(key) for key in _RESULT_METRICS}
+        figures |= _flat({"seconds": best.get("seconds", {})})
+        return figures | {"saving": (best.get("baseline") or {}).get("saving")}
+
+    def _config(self) -> dict[str, Any]:
+        """Without the tracking URI, which may hold a password."""
+        return {key: value for key, value in self._folder.config.items() if key != "tracking"}
+
+    def _log_files(self) -> None:
+        top = self._folder.path
+        files = [top / "summary.csv", top / "runs.csv", *sorted(top.glob("figures/*.png"))]
+        for group in self._folder.groups():
+            files += [group.path / name for name in ("result.json", "schedule.csv", "prices.csv")]
+        for file in filter(lambda file: file.is_file(), files):
+            subfolder = "/".join(file.parent.relative_to(top).parts) or None
+            with self._connection.waiting(PATIENCE + file.stat().st_size / SLOWEST_UPLOAD):
+                self._client.log_artifact(self._id, str(file), subfolder)
+        with self._connection.waiting():
+            config = yaml.safe_dump(self._config(), sort_keys=False, allow_unicode=True)
+            self._client.log_text(self._id, config, "config.yaml")
+
+
+def _kept(points: int) -> list[int]:
+    """Which of a curve's points to log: the first, the last, and others evenly between."""
+    if points <= MOST_POINTS:
+        return list(range(points))
+    return [i * (points - 1) // (MOST_POINTS - 1) for i in range(MOST_POINTS)]
+
+
+def _metrics(values: dict[str, Any], moment: int) -> list[Metric]:
+    """MLflow would store infinity as 1.8e308: what is not a finite number is left out."""
+    present = {key: float(value) for key, value in values.items() if value is not None}
+    return [Metric(key, x, moment, 0) for key, x in present.items() if math.isfinite(x)]
+
+
+def _params(values: dict[str, Any]) -> list[Param]:
+    return [Param(key, _text(value)) for key, value in values.items() if value is not None]
+
+
+def _tags(values: dict[str, Any]) -> list[RunTag]:
+    return [RunTag(key, _text(value)) for key, value in values.items()]
+
+
+def _flat(nested: dict[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for key, value in nested.items():
+        if isinstance(value, dict):
+            flat |= {f"{key}.{inner}": item for inner, item in _flat(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _text(value: object, longest: int = 5000) -> str:
+    return str(value).encode(errors="backslashreplace").decode()[:longest]
+
+
+def _now() -> int:
+    return time.time_ns() // 1_000_000

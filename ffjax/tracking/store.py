@@ -1,0 +1,70 @@
+"""Where runs are logged, and the environment that MLflow is started in."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote
+
+DEFAULT_URI = "sqlite:///mlflow.db"
+_SQLITE = re.compile(r"sqlite:///(?!:memory:|file:)(?P<path>.+?)(?P<options>\?\w+=[^/?]*)?")
+_DEFAULTS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    # MLflow's own retries hold a call to a dead server for four minutes.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_JITTER": "0",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+}
+
+
+@dataclass(frozen=True)
+class Store:
+    uri: str
+    file: Path | None = None
+    """The database, if it is SQLite."""
+    options: str = ""
+
+    @classmethod
+    def of(cls, uri: str | None) -> Store:
+        """The store that `uri` names, or else the environment's, or else the default."""
+        uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_URI
+        match = _SQLITE.fullmatch(uri)
+        if not match:
+            return cls(uri)
+        # A path counts as typed. One that was URL-encoded on purpose shows by where it leads.
+        typed, decoded = (
+            Path(os.path.expanduser(p)) for p in (match["path"], unquote(match["path"]))
+        )  # noqa: PTH111
+        is_encoded = not typed.exists() and (
+            decoded.exists() or (decoded.parent.exists() and not typed.parent.exists())
+        )
+        file = (decoded if is_encoded else typed).absolute()
+        return cls(f"sqlite:///{file}{match['options'] or ''}", file, match["options"] or "")
+
+    def local_uri(self) -> str:
+        """For a process that works in the database's folder, whose name no URI then has to hold."""
+        if self.file is None:
+            return self.uri
+        from sqlalchemy import URL
+
+        return URL.create("sqlite", database=self.file.name).render_as_string() + self.options
+
+    def __str__(self) -> str:
+        if self.file is None:
+            return without_secrets(self.uri)
+        return self.file.name if self.file.parent == Path.cwd() else str(self.file)
+
+
+def mlflow_environment() -> dict[str, str]:
+    """This process's environment, with quiet and impatient defaults for MLflow."""
+    return _DEFAULTS | dict(os.environ)
+
+
+def without_secrets(text: str) -> str:
+    """The text with the passwords in its URIs hidden."""
+    return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", text)
