@@ -4,5 +4,6 @@ Deadlines are moments of `time.monotonic`. highspy is imported when the first pr
 """
 
 from ffjax.exact.economic import Dispatch, dispatch
+from ffjax.exact.milp import MILP_FEATURES, MilpResult, solve_milp
 
-__all__ = ["Dispatch", "dispatch"]
+__all__ = ["MILP_FEATURES", "Dispatch", "MilpResult", "dispatch", "solve_milp"]

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     Solution = Float[np.ndarray, " column"]
 
 
+_FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
+
+
 def _load(program: Program, **options: Any) -> Any:
     import highspy
 
@@ -67,3 +70,94 @@ class Simplex:
             self._highs.run()
         solution = self._highs.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    solution: Solution | None = None
+    bound: float = -math.inf
+    infeasible: bool = False
+    """Proven, unless some part of the program was held fixed."""
+    timed_out: bool = False
+    reduced_costs: Solution | None = None
+    """Of a program without integers."""
+
+
+def solve(
+    program: Program,
+    deadline: float,
+    *,
+    settle_at: float = math.inf,
+    start: Solution | None = None,
+    on_solution: Callable[[Solution], bool] | None = None,
+    cancel: threading.Event | None = None,
+    **options: Any,
+) -> Answer:
+    """Solve until `deadline`, or until `settle_at` if there is a solution by then.
+
+    `on_solution` sees each improving solution, and returns whether it is good enough.
+    """
+    if time.monotonic() >= deadline:
+        return Answer(timed_out=True)
+    highs = _load(program, **options)
+    cancel, satisfied = cancel or threading.Event(), threading.Event()
+    mixed = bool(program.integer.any())
+
+    def improved(event: Any) -> None:
+        if on_solution is not None and on_solution(np.array(event.data_out.mip_solution)):
+            satisfied.set()
+
+    def poll(event: Any) -> None:
+        settled = time.monotonic() >= settle_at and event.data_out.mip_primal_bound < math.inf
+        event.interrupt(settled or satisfied.is_set() or cancel.is_set())
+
+    if mixed:
+        highs.cbMipImprovingSolution.subscribe(improved)
+        highs.cbMipInterrupt.subscribe(poll)
+    if start is not None:
+        known = np.flatnonzero(~np.isnan(start))
+        highs.setSolution(len(known), known.astype(np.int32), start[known])
+    highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-3))
+    in_threads([highs.run], cancel)
+
+    status, info, found = highs.getModelStatus().name, highs.getInfo(), highs.getSolution()
+    if status in ("kInfeasible", "kUnboundedOrInfeasible"):
+        return Answer(infeasible=True)
+    solution = np.array(found.col_value) if info.primal_solution_status == _FEASIBLE else None
+    timed_out = status == "kTimeLimit"
+    if mixed:
+        trusted = status in ("kOptimal", "kTimeLimit", "kInterrupt", "kSolutionLimit")
+        return Answer(solution, info.mip_dual_bound if trusted else -math.inf, False, timed_out)
+    if status != "kOptimal":
+        return Answer(timed_out=timed_out)
+    return Answer(solution, info.objective_function_value, reduced_costs=np.array(found.col_dual))
+
+
+def in_threads(jobs: list[Callable[[], object]], cancel: threading.Event) -> None:
+    """Run the jobs side by side. HiGHS is deaf to Ctrl-C, so this thread listens for it."""
+    errors: list[BaseException] = []
+    finished = threading.Semaphore(0)
+
+    def guarded(job: Callable[[], object]) -> None:
+        try:
+            job()
+        except BaseException as error:
+            errors.append(error)
+            cancel.set()
+        finally:
+            finished.release()
+
+    running = len(jobs)
+    try:
+        for job in jobs:
+            threading.Thread(target=guarded, args=(job,), daemon=True).start()
+        while running:
+            running -= finished.acquire(timeout=0.1)
+    except BaseException:
+        cancel.set()
+        # Inside a long LP HiGHS does not look up. It is then left to end with the process.
+        for _ in range(running):
+            finished.acquire(timeout=0.5)
+        raise
+    if errors:
+        raise errors[0]

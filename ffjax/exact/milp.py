@@ -1,0 +1,100 @@
+"""Solve a whole case with HiGHS."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+from ffjax.errors import InputError
+from ffjax.exact import costs, highs
+from ffjax.exact.formulation import Formulation
+from ffjax.exact.incumbent import Incumbent
+from ffjax.model import Case, Feature, Schedule
+
+DEFAULT_GAP = 1e-4
+MILP_FEATURES = frozenset(Feature) - {Feature.VALVE_POINTS, Feature.KRON_LOSSES}
+_FINEST_GAP = 1e-8
+_MOST_REFINEMENTS = 20
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MilpResult:
+    schedule: Schedule | None
+    cost: float | None
+    bound: float | None
+    proven_infeasible: bool
+    stopped_by: Literal["time_limit", "gap", "target"] | None
+    """None if the optimum, or infeasibility, was proven."""
+    incumbents: tuple[tuple[float, float], ...]
+    """(seconds since the call, the checker's cost) of each improvement."""
+
+
+def solve_milp(
+    case: Case,
+    deadline: float = math.inf,
+    gap: float | None = None,
+    target: float | None = None,
+    on_incumbent: Callable[[float, float], object] | None = None,
+) -> MilpResult:
+    """Stop at the deadline, within the proven gap, or with a schedule that costs at most `target`.
+
+    The gap is by default 1e-4, or 0 if there is a target. `on_incumbent(seconds, cost)` is told of
+    each improvement, on HiGHS's thread.
+    """
+    if refused := case.features - MILP_FEATURES:
+        raise InputError(f"method=milp does not handle {' or '.join(sorted(refused))}")
+    if gap is None:
+        gap = DEFAULT_GAP if target is None else 0.0
+    gap, goal = max(gap, _FINEST_GAP), -math.inf if target is None else target
+    began, best, bound = time.monotonic(), Incumbent(case), -math.inf
+    incumbents: list[tuple[float, float]] = []
+
+    def record(formulation: Formulation, solution: highs.Solution) -> bool:
+        if best.offer_solution(formulation, solution):
+            incumbents.append((time.monotonic() - began, best.cost))
+            if on_incumbent is not None:
+                on_incumbent(*incumbents[-1])
+        return best.cost <= goal
+
+    # Understated polynomials use up a share of the gap. If that proves too much, they are made
+    # exact at the outputs just found, and the program is solved again.
+    approximate = any(map(costs.is_polynomial, case.units))
+    search_gap = gap / (1 + gap) * (0.75 if approximate else 1.0)
+    seen: tuple[Schedule, ...] = ()
+    for _ in range(_MOST_REFINEMENTS if approximate else 1):
+        formulation = Formulation(case, max(gap, DEFAULT_GAP) / 4, seen)
+        on = None if best.schedule is None else best.schedule.on[:, : len(case.units)]
+        answer = highs.solve(
+            formulation.program,
+            deadline,
+            start=None if on is None else formulation.hint(on),
+            on_solution=partial(record, formulation),
+            mip_rel_gap=search_gap,
+        )
+        bound = max(bound, answer.bound)
+        if answer.solution is None:
+            break
+        if record(formulation, answer.solution) or answer.timed_out or best.within(gap, bound):
+            break
+        found = formulation.as_solved(answer.solution), formulation.redispatched(answer.solution)
+        seen += tuple(filter(None, found))
+
+    stopped_by: Literal["time_limit", "gap", "target"] | None = None
+    if best.cost <= goal:
+        stopped_by = "target"
+    elif answer.timed_out:
+        stopped_by = "time_limit"
+    elif best.schedule is not None and not best.within(2 * _FINEST_GAP, bound):
+        stopped_by = "gap"
+    return MilpResult(
+        schedule=best.schedule,
+        cost=None if best.schedule is None else best.cost,
+        bound=min(bound, best.cost) if math.isfinite(bound) else None,
+        proven_infeasible=answer.infeasible and best.schedule is None,
+        stopped_by=stopped_by,
+        incumbents=tuple(incumbents),
+    )
