@@ -21,9 +21,16 @@ CPU_MAX_WIDTH = 16
 GPU_CHUNK_WORK = 2**27
 """Array elements in a chunk that fills a GPU. If it does not fit, it is halved."""
 
-# One thread a device: the cores are already shared out by run, and a product that is split
-# between threads would be summed in an order that depends on the machine.
-_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_multi_thread_eigen": False}
+_CPU_OPTIONS: dict[str, Any] = {
+    # One thread a device: the cores are already shared out by run, handing small kernels between
+    # threads costs more than they do, and a split product is summed in another order.
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    # One instruction for a minimum. It may drop a NaN, so the engine tests for those by name.
+    "xla_cpu_enable_fast_min_max": True,
+    "xla_cpu_prefer_vector_width": 512,
+}
 _RUNS, _SHARED = PartitionSpec("run"), PartitionSpec()
 _loaded: dict[str, Compiled] = {}
 
