@@ -104,9 +104,7 @@ def _distributions(view: SweepView) -> Figure:
     note = f"Range, quartiles and median of the feasible runs. {note}"
     figure = _figure(view, "Final costs", note, max(left + 6.3, 8.5), height + 1.3)
     axes = _axes(figure, left, 0.55, figure.get_figwidth() - left - 0.3, height)
-    shares = [0, 0.25, 0.5, 0.75, 1]
-    spread = [np.quantile(box, shares) if box.size else [np.nan] * 5 for box in boxes.values()]
-    best, low, median, high, worst = np.transpose(spread)
+    best, low, median, high, worst = spread.T
     rows = np.arange(len(boxes))
     axes.hlines(rows, best, worst, color=COLOURS[0], linewidth=1)
     axes.hlines(rows, low, high, color="#9cc9e3", linewidth=10)
@@ -152,11 +150,6 @@ def _axes(figure: Figure, left: float, bottom: float, width: float, height: floa
     axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
     axes.set_title("", y=1)  # a fixed place spares measuring everything around it
     return axes
-
-
-def _limits(values: np.ndarray) -> tuple[float, float]:
-    usable = values[values > 0]
-    return (usable.min() / 1.15, usable.max() * 1.15) if usable.size else (FLOOR, 1.0)
 
 
 def _log_axis(axis: Axis, low: float, high: float) -> None:

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from ffjax.analysis.statistics import holm, median_interval, rank_sum_test, sign_test
+from ffjax.analysis.wording import problem_name
 from ffjax.inputs import safe_text
 from ffjax.results import ResultFolder
 from ffjax.results.atomic import replacing
+from ffjax.results.claim import SUMMARY
 
-SUMMARY = "summary.csv"
 STATISTICS = (
     *("runs", "best", "median", "mean", "worst", "std", "feasible_share"),
     *("ci_low", "ci_high", "ci_level", "rank", "p_value", "p_holm"),
@@ -70,12 +71,7 @@ class Problem:
 
     @property
     def name(self) -> str:
-        if self.periods is None:
-            return self.case
-        first, last = self.periods
-        return f"{self.case}, " + (
-            f"period {first}" if first == last else f"periods {first}-{last}"
-        )
+        return problem_name(self.case, self.periods)
 
     @property
     def best(self) -> float | None:

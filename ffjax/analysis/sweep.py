@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import statistics
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +27,7 @@ COLOURS = (
 )
 FLOOR = 1e-4
 """The least excess drawn, in percent: about what the search's float32 estimates resolve."""
-MOST_CURVES, MOST_BOXES, MOST_PANELS, MOST_RUNS = 8, 20, 4, 2000
+MOST_CURVES, MOST_BOXES, MOST_PANELS, MOST_CONTROLS, MOST_RUNS = 8, 20, 4, 3, 2000
 AXES = {"iteration": "Iterations", "evaluations": "Evaluations"}
 
 
@@ -85,20 +84,22 @@ class SweepView:
     def excess(self, costs: Any) -> np.ndarray:
         return np.maximum(100 * (np.asarray(costs) - self.best) / (abs(self.best) or 1), FLOOR)
 
-    def boxes(self) -> tuple[dict[str, np.ndarray], str]:
-        """Final costs by setting, best first, and a note on what was left out."""
+    def boxes(self) -> tuple[list[str], Float[np.ndarray, "setting 5"], str]:
+        """Labels, the final costs' range and quartiles, and a note on what was left out."""
         settings, note = _spread(self.problem.settings, MOST_BOXES)
-        boxes = {}
-        for setting in settings:
+        labels, spread = [], np.full((len(settings), 5), np.nan)
+        for row, setting in enumerate(settings):
             feasible, runs = len(setting.costs), len(setting.numbers)
             failed = f" ({feasible} of {runs} feasible)" if feasible < runs else ""
-            boxes[self.label(setting) + failed] = self.excess(setting.costs)
-        return boxes, note
+            labels.append(self.label(setting) + failed)
+            if feasible:
+                spread[row] = np.quantile(setting.costs, [0, 0.25, 0.5, 0.75, 1])
+        return labels, self.excess(spread), note
 
     def controls(self) -> dict[str, float]:
         """The levels that the deterministic methods reach."""
         controls = [s for s in self.problem.settings if s.is_control and s.costs]
-        return {self.label(s): float(self.excess(s.costs[0])) for s in controls[:MOST_PANELS]}
+        return {self.label(s): float(self.excess(s.costs[0])) for s in controls[:MOST_CONTROLS]}
 
     def bands(self) -> tuple[dict[str, list[Band]], str]:
         """Convergence along each of the `AXES`, and a note on what was left out."""
@@ -144,10 +145,6 @@ class SweepView:
         return HeatMap(x_key, y_key, x, y, panels, note) if panels else None
 
 
-def views(folder: ResultFolder, problems: list[Problem]) -> Iterator[SweepView]:
-    return (SweepView(folder, problem) for problem in problems if problem.best is not None)
-
-
 def convergence(
     points: np.ndarray, numbers: np.ndarray, axis: str
 ) -> tuple[Float[np.ndarray, " point"], Float[np.ndarray, "3 point"]]:
@@ -164,6 +161,11 @@ def convergence(
     places = np.array([0.25, 0.5, 0.75]) * (len(numbers) - 1)
     low, high = costs[np.floor(places).astype(int)], costs[np.ceil(places).astype(int)]
     return x, low + (high - low) * (places % 1)[:, None]
+
+
+def log_range(values: np.ndarray) -> tuple[float, float]:
+    usable = values[values > 0]
+    return (usable.min() / 1.15, usable.max() * 1.15) if usable.size else (FLOOR, 1.0)
 
 
 def log_ticks(low: float, high: float) -> dict[float, str]:

@@ -24,6 +24,13 @@ def shown(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def problem_name(case: str, periods: tuple[int, int] | None) -> str:
+    if periods is None:
+        return case
+    first, last = periods
+    return f"{case}, period {first}" if first == last else f"{case}, periods {first}-{last}"
+
+
 def provenance(case: str) -> str:
     """What must be said beside a case's name, wherever its results appear."""
     is_stand_in = case.startswith("sni-") and case in bundled_cases()

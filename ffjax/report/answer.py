@@ -1,0 +1,121 @@
+"""One result.json, put into plain words."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ffjax.analysis.wording import counted, percent, problem_name, provenance, shown
+from ffjax.errors import InputError
+from ffjax.results import Group, ResultFolder
+
+_CONTROLS = {
+    "merit": "The priority list made this schedule: it starts the cheapest units first.",
+    "milp": "The exact solver, HiGHS, made this schedule.",
+}
+_STOPS = {
+    "time_limit": "The search was cut short by its time limit.",
+    "gap": "The search stopped once it had proven the gap that was asked for.",
+}
+_FAILED = {"status": "not_found", "message": "This part of the study failed.", "cost": None}
+
+
+class Answer:
+    def __init__(self, folder: ResultFolder, group: Group) -> None:
+        self.group = group
+        try:
+            self.result: dict[str, Any] = group.result()
+        except InputError:
+            if len(folder.groups()) == 1:
+                raise
+            self.result = dict(_FAILED)
+        self.cost: float | None = self.result["cost"]
+        self.is_solved = self.cost is not None
+        self.problem = problem_name(group.labels["case"], group.periods)
+        self.provenance = provenance(group.labels["case"])
+        further = [
+            f"{key}={shown(value)}"
+            for key, value in group.labels.items()
+            if key not in ("case", "method", "periods") and value is not None
+        ]
+        self.method = ", ".join([group.labels["method"], *further])
+        self.subfolder = group.path.relative_to(folder.path).as_posix()
+
+    def verdict(self) -> str:
+        """What it costs and how good that is, or why there is no schedule."""
+        result = self.result
+        if self.cost is None:
+            if result["status"] == "infeasible":
+                return "No schedule can serve this case. That is proven."
+            return "No feasible schedule was found. That does not prove that there is none."
+        text = f"This schedule costs {self.cost:,.2f} and meets every rule of the case."
+        if result["bound"] is None:
+            return f"{text} How far that is from the least possible cost is not proven."
+        room = self.cost - result["bound"]
+        if room < 0.005 and not (result["gap"] or 0) > 1e-7:
+            return f"{text} It is proven that no schedule costs less."
+        share = "" if result["gap"] is None else f", a gap of {percent(result['gap'])}"
+        return (
+            f"{text} It is proven that no schedule costs less than {result['bound']:,.2f}, "
+            f"so a better one could save at most {room:,.2f}{share}."
+        )
+
+    def origin(self) -> list[str]:
+        """Who did what: the first population, the swarm's moves and the polish, each apart."""
+        result = self.result
+        first, swarm, gain = result["initial_cost"], result["swarm_cost"], result["polish_gain"]
+        lines = []
+        if swarm is None:
+            lines.append(_CONTROLS.get(result["method"], "") or result["message"])
+        elif first is None:
+            lines.append("No firefly of the first population was feasible.")
+            lines.append(f"The swarm's moves then found a schedule that costs {swarm:,.2f}.")
+        else:
+            lines.append(f"Before any firefly moved, the best one cost {first:,.2f}.")
+            lines.append(_gain("The swarm's moves", first, swarm))
+        if gain is not None:
+            lines.append(_gain("The polish by HiGHS", result["cost"] + gain, result["cost"]))
+        if swarm is not None and result["runs"] > 1:
+            lines.append(f"That was the best of {counted(result['runs'], 'run')}.")
+        if result["stopped_by"]:
+            lines.append(_STOPS[result["stopped_by"]])
+        if result["message"] not in lines:
+            lines.append(result["message"])
+        return [line for line in lines if line]
+
+    def record(self) -> list[tuple[str, str]]:
+        """What it takes to make this result again."""
+        result = self.result
+        swarm = (result["swarm"] or {}) | {"seed": result["seed"]}
+        settings = ", ".join(f"{key}={shown(value)}" for key, value in swarm.items())
+        seconds = result["seconds"]
+        versions = ", ".join(f"{name} {number}" for name, number in result["versions"].items())
+        rows = [
+            ("Method", self.method),
+            ("Best run", settings if result["swarm_cost"] is not None else ""),
+            ("Time", f"{seconds['search']:.2f} s of search, on the {result['device']}"),
+            ("Case hash", result["case_hash"]),
+            ("Versions", versions),
+            *(("On reading", note) for note in result["notes"]),
+        ]
+        return [(name, text) for name, text in rows if text]
+
+
+def best_answers(answers: list[Answer]) -> list[Answer]:
+    """Each problem's cheapest answer, or else the one that proves it has none."""
+    problems: dict[str, list[Answer]] = {}
+    for answer in answers:
+        problems.setdefault(answer.problem, []).append(answer)
+    return [min(rivals, key=_standing) for rivals in problems.values()]
+
+
+def _standing(answer: Answer) -> tuple[float, bool]:
+    return math.inf if answer.cost is None else answer.cost, answer.result["status"] != "infeasible"
+
+
+def _gain(who: str, before: float, after: float) -> str:
+    gain = before - after
+    if gain < 0.005:
+        return f"{who} found nothing cheaper."
+    share = f" ({percent(gain / abs(before))})" if before else ""
+    return f"{who} saved {gain:,.2f}{share}, down to {after:,.2f}."

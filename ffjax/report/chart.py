@@ -1,0 +1,64 @@
+"""A chart as plotly.js takes it. Plain dictionaries: plotly's Python classes are slow to import."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+INK, GRID = "#12344d", "#e8ecef"
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    traces: list[dict[str, Any]]
+    layout: dict[str, Any]
+    is_half: bool = False
+    """Whether it shares its row with another chart."""
+
+    def figure(self) -> dict[str, Any]:
+        layout = {
+            "height": 290 if self.is_half else 400,
+            "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#22313b"},
+            "hoverlabel": {"namelength": -1},
+            "showlegend": False,
+        }
+        return {"data": self.traces, "layout": layout | self.layout}
+
+
+def axis(title: str = "", **more: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": literal(title), "standoff": 10},
+        "automargin": True,
+        "gridcolor": GRID,
+        "zerolinecolor": GRID,
+        "exponentformat": "none",
+        "separatethousands": True,
+        **more,
+    }
+
+
+def named_axis(names: list[str], **more: Any) -> dict[str, Any]:
+    """Names from top to bottom, at the positions 0, 1, 2 and so on."""
+    labels = [literal(name if len(name) <= 60 else f"{name[:29]}…{name[-30:]}") for name in names]
+    places = list(range(len(names)))
+    span = [len(names) - 0.5, -0.5]
+    return axis(
+        tickvals=places, ticktext=labels, range=span, showgrid=False, zeroline=False, **more
+    )
+
+
+def literal(text: str) -> str:
+    """Plotly reads tags, links and entities in every label. This leaves it none."""
+    return html.escape(text, quote=False)
+
+
+def numbers(values: Any, decimals: int = 3) -> list[Any]:
+    """For JSON, which has no NaN: a gap is null."""
+    rounded = np.round(np.asarray(values, float), decimals)
+    return np.where(np.isfinite(rounded), rounded.astype(object), None).tolist()  # type: ignore[call-overload]
