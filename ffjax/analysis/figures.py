@@ -21,12 +21,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from ffjax.analysis.summary import summarise
-from ffjax.analysis.sweep import AXES, COLOURS, FLOOR, Band, HeatMap, SweepView, log_ticks, views
+from ffjax.analysis.sweep import AXES, COLOURS, Band, HeatMap, SweepView, log_range, log_ticks
 from ffjax.analysis.wording import provenance, shown
 from ffjax.results import ResultFolder
 from ffjax.results.atomic import replacing
+from ffjax.results.claim import FIGURES
 
-FIGURES = "figures"
 _STYLE = {
     # Users' names are text: `$x$` is no formula.
     "text.parse_math": False,
@@ -47,10 +47,12 @@ def write_figures(folder: ResultFolder) -> list[Path]:
     written = []
     with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        for view in views(folder, problems):
-            name = re.sub(r"[^\w.]+", "-", view.problem.name)[-60:].strip("-.")
-            prefix = f"{problems.index(view.problem) + 1}-{name}-" if len(problems) > 1 else ""
-            for kind, figure in draw(view):
+        for number, problem in enumerate(problems, start=1):
+            if problem.best is None:
+                continue
+            name = re.sub(r"[^\w.]+", "-", problem.name)[-60:].strip("-.")
+            prefix = f"{number}-{name}-" if len(problems) > 1 else ""
+            for kind, figure in draw(SweepView(folder, problem)):
                 written.append(folder.path / FIGURES / f"{prefix}{kind}.png")
                 with replacing(written[-1]) as partial:
                     FigureCanvasAgg(figure).print_png(partial, pil_kwargs={"compress_level": 3})
@@ -79,13 +81,13 @@ def _convergence(view: SweepView, bands: list[Band], x_title: str, note: str) ->
         low, median, high = band.quartiles
         axes.fill_between(band.x, low, high, color=colour, alpha=0.15, linewidth=0)
         lines += axes.plot(band.x, median, color=colour, marker="o" if len(band.x) == 1 else "")
-    for level, dashes in zip(controls.values(), ("--", ":", "-.", "-"), strict=False):
+    for level, dashes in zip(controls.values(), ("--", ":", "-."), strict=False):
         lines.append(axes.axhline(level, color="#444", linestyle=dashes, linewidth=1))
     levels = np.concatenate([*(band.quartiles.ravel() for band in bands), [*controls.values()]])
-    axes.set(yscale="log", ylim=_limits(levels), xlabel=x_title, ylabel=view.axis_title)
+    axes.set(yscale="log", ylim=log_range(levels), xlabel=x_title, ylabel=view.axis_title)
     _log_axis(axes.yaxis, *axes.get_ylim())
     if x_title == AXES["evaluations"]:
-        axes.set(xscale="log", xlim=_limits(np.concatenate([band.x for band in bands])))
+        axes.set(xscale="log", xlim=log_range(np.concatenate([band.x for band in bands])))
         _log_axis(axes.xaxis, *axes.get_xlim())
     axes.grid()
     # Given outright, since a label that starts with `_` would otherwise be left out.
@@ -98,7 +100,7 @@ def _convergence(view: SweepView, bands: list[Band], x_title: str, note: str) ->
 
 
 def _distributions(view: SweepView) -> Figure:
-    boxes, note = view.boxes()
+    boxes, spread, note = view.boxes()
     labels = [_clipped(label) for label in boxes]
     left, height = _LETTER * max(map(len, labels)) + 0.35, max(0.26 * len(boxes), 1.2)
     note = f"Range, quartiles and median of the feasible runs. {note}"
@@ -109,7 +111,7 @@ def _distributions(view: SweepView) -> Figure:
     axes.hlines(rows, best, worst, color=COLOURS[0], linewidth=1)
     axes.hlines(rows, low, high, color="#9cc9e3", linewidth=10)
     axes.plot(median, rows, "|", color="#12344d", markersize=11, markeredgewidth=2)
-    axes.set(xscale="log", xlim=_limits(np.array(spread)), xlabel=view.axis_title)
+    axes.set(xscale="log", xlim=log_range(spread), xlabel=view.axis_title)
     axes.set_ylim(len(boxes) - 0.4, -0.6)
     axes.set_yticks(rows, labels)
     _log_axis(axes.xaxis, *axes.get_xlim())

@@ -24,7 +24,7 @@ _EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 
 
 class Connection:
-    """`expect` is told how many seconds the next answer may take. This changes the working folder."""
+    """`expect` is told how long the next answer may take. This changes the working folder."""
 
     def __init__(self, store: Store, experiment: str, expect: Callable[[float], None]) -> None:
         self._store = store
@@ -109,7 +109,8 @@ class Connection:
 
 def exclusively(*subject: str) -> AbstractContextManager[object]:
     """A lock among this user's commands on this machine. It goes with a process that is killed."""
-    digest = hashlib.sha256(ascii((os.path.expanduser("~"), subject)).encode()).hexdigest()  # noqa: PTH111
+    user = os.getuid() if hasattr(os, "getuid") else None
+    digest = hashlib.sha256(ascii((user, subject)).encode()).hexdigest()
     return FileLock(Path(tempfile.gettempdir()) / f"ffjax-{digest[:24]}.lock")
 
 

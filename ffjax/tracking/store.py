@@ -37,9 +37,8 @@ class Store:
         if not match:
             return cls(uri)
         # A path counts as typed. One that was URL-encoded on purpose shows by where it leads.
-        typed, decoded = (
-            Path(os.path.expanduser(p)) for p in (match["path"], unquote(match["path"]))
-        )  # noqa: PTH111
+        typed = Path(os.path.expanduser(match["path"]))  # noqa: PTH111 (never raises)
+        decoded = Path(unquote(str(typed)))
         is_encoded = not typed.exists() and (
             decoded.exists() or (decoded.parent.exists() and not typed.parent.exists())
         )

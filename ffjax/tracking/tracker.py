@@ -57,7 +57,7 @@ class Tracker:
         self._tell({"path": path, "uri": self._store.uri, "experiment": self._experiment})
 
     def finish(self, progress: Progress | None = None) -> list[str]:
-        """Wait for the rest to be logged. Returns lines for the summary; a failure is one of them."""
+        """Wait for the rest to be logged. Returns lines for the summary, a failure included."""
         try:
             return self._complete(progress)
         except FfjaxError as error:
