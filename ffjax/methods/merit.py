@@ -43,6 +43,13 @@ def commit(case: Case) -> Bool[np.ndarray, "period unit"] | None:
     needed = case.net_demand - case.curtailable_range[1]
     needed = np.maximum(needed, 0) + case.reserve
     room = case.net_demand - case.curtailable_range[0]
+    # Stopping a unit that can idle at no cost gains nothing, and may lock it out.
+    idles_free = np.array(
+        [
+            not (u.p_min or u.cost_fixed or u.cost_curve or u.max_up or u.start_costs)
+            for u in case.units
+        ]
+    )
     on, hours = np.zeros(available.shape, bool), times.initial_hours
     for t in range(len(on)):
         later = slice(t + 1, t + 1 + ahead)
@@ -51,8 +58,8 @@ def commit(case: Case) -> Bool[np.ndarray, "period unit"] | None:
         span = available[t] - case.fleet.p_min
         effect = np.vstack([-available[t], case.fleet.p_min, -span, effect]).T
         spare = np.concatenate([[-needed[t], room[t], -case.reserve[t]], spare])
-        on[t] = choice.must[0]
-        free = order[(choice.may & ~choice.must)[0, order]]
+        on[t] = (choice.must | choice.may & idles_free)[0]
+        free = order[(choice.may[0] & ~on[t])[order]]
         chosen = _choose(effect[free], on[t] @ effect - spare)
         if chosen is None:
             return None

@@ -4,13 +4,14 @@ Each function takes rows of outputs, as JAX arrays in a search or as NumPy's flo
 A feature that a case lacks is None, and compiles to nothing.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from ffjax.model import Case, Feature
+from ffjax.model import Case, Feature, KronLosses, Unit
 
 Outputs: TypeAlias = Float[Array | np.ndarray, "#row unit"]
 Totals: TypeAlias = Float[Array | np.ndarray, " #row"]
@@ -57,6 +58,23 @@ class Physics(NamedTuple):
     valves: Valves | None
     zones: Zones | None
     losses: Losses | None
+
+
+def widened(case: Case, spare: int = 0) -> Case:
+    """The case with at least `spare` idle units added, to a number that fills vector registers."""
+    count = len(case.units) + spare
+    extra = spare + -count % (16 if count > 64 else 8)
+    kron = case.kron and KronLosses(
+        np.pad(case.kron.quadratic, (0, extra)),
+        np.pad(case.kron.linear, (0, extra)),
+        case.kron.constant,
+    )
+    return replace(
+        case,
+        units=case.units + (Unit(name="", p_max=0.0),) * extra,
+        available=np.pad(case.available, ((0, 0), (0, extra))),
+        kron=kron,
+    )
 
 
 def physics_of(case: Case) -> Physics:
@@ -126,6 +144,18 @@ def narrowed(arrays: Tree) -> Tree:
 def tolerance(load: Totals) -> Totals:
     """The imbalance that a search forgives: half the checker's, and float32's rounding."""
     return 5e-4 + 3e-7 * abs(load)
+
+
+def dearest(physics: Physics, low: Outputs, high: Outputs) -> Totals:
+    """Well above the cost of any hour's dispatch between one row of limits."""
+    xp = high.__array_namespace__()
+    levels = low + xp.linspace(0, 1, 9, dtype=high.dtype)[:, None] * (high - low)
+    return 1 + 4 * abs(running_cost(physics, levels)).max(axis=0).sum()
+
+
+def penalised(cost: Totals, shortfall: Totals, dearest: Totals) -> Totals:
+    """Any firefly that keeps the rules outshines all that miss them by some MW."""
+    return jax.numpy.where(shortfall > 0, dearest * (1 + shortfall), cost)
 
 
 def running_cost(physics: Physics, power: Outputs) -> Outputs:
@@ -211,16 +241,23 @@ def smaller_root(gain: Outputs, bend: Outputs, missing: Outputs) -> Outputs:
     return xp.where(solvable, 2 * missing / xp.where(solvable, divisor, 1), UNLIMITED)
 
 
-def spread(physics: Physics, power: Outputs, low: Outputs, high: Outputs, load: Totals) -> Outputs:
-    """Meet the load, blind to cost: all units go the same share of the way to their limits."""
+def spread(
+    physics: Physics, power: Outputs, low: Outputs, high: Outputs, load: Totals
+) -> tuple[Outputs, Totals]:
+    """Meet the load, blind to cost: all units go the same share of the way to their limits.
+
+    Also returns the MW by which that fails.
+    """
     xp = power.__array_namespace__()
     missing = load - delivered(physics, power)
     low, high = between_zones(physics, power, low, high)
     room = xp.where(missing[:, None] > 0, high, low) - power
     if physics.losses is None:
-        share = abs(missing) / xp.maximum(abs(room.sum(axis=1)), 1e-12)
-    else:
-        coupled = couple(physics.losses, room)
-        gain = (room * (1 - physics.losses.linear) - 2 * coupled * power).sum(axis=1)
-        share = smaller_root(gain, (coupled * room).sum(axis=1), missing)
-    return power + xp.clip(share, 0, 1)[:, None] * room
+        reach = abs(room.sum(axis=1))
+        share = xp.minimum(abs(missing) / xp.maximum(reach, 1e-12), 1)
+        return power + share[:, None] * room, xp.maximum(abs(missing) - reach, 0)
+    coupled = couple(physics.losses, room)
+    gain = (room * (1 - physics.losses.linear) - 2 * coupled * power).sum(axis=1)
+    bend = (coupled * room).sum(axis=1)
+    share = xp.clip(smaller_root(gain, bend, missing), 0, 1)
+    return power + share[:, None] * room, abs(missing - share * (gain - share * bend))

@@ -1,10 +1,10 @@
-"""From a search's float32 outputs to a schedule that holds in float64."""
+"""From a search's float32 outputs to ones that hold in float64."""
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from ffjax.methods.outputs.physics import Physics, leave_zones, load_of, spread
-from ffjax.model import Case, Feature, Schedule
+from ffjax.model import Case, Feature
 
 
 def initial_power(case: Case) -> Float[np.ndarray, " unit"]:
@@ -19,25 +19,22 @@ def settle(
     physics: Physics,
     on: Bool[np.ndarray, "period unit"],
     power: Float[np.ndarray, "period unit"],
-    load: Float[np.ndarray, " period"] | None = None,
-    ceiling: Float[np.ndarray, "period unit"] | None = None,
-) -> Schedule:
+    low: Float[np.ndarray, "period unit"],
+    high: Float[np.ndarray, "period unit"],
+) -> Float[np.ndarray, "period unit"]:
     """Take the rounding out of limits, zones, ramps and the balance. It looks at no cost."""
-    fleet, power = case.fleet, power.astype(np.float64)
-    load = load_of(case) if load is None else load
-    low, high = on * fleet.p_min, on * (case.available if ceiling is None else ceiling)
+    fleet, power, load = case.fleet, power.astype(np.float64), load_of(case)
 
-    def balanced(hours: slice) -> Float[np.ndarray, "period unit"]:
-        limits = low[hours], high[hours]
-        legal = leave_zones(physics, power[hours].clip(*limits), *limits)
-        return np.asarray(spread(physics, legal, *limits, load[hours]))
+    def balanced(hours: slice, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        legal = leave_zones(physics, power[hours].clip(low, high), low, high)
+        return np.asarray(spread(physics, legal, low, high, load[hours])[0])
 
     if Feature.RAMPS not in case.features:
-        return Schedule(on, balanced(slice(None)))
+        return balanced(slice(None), low, high)
     before = initial_power(case)
     for t in range(len(on)):
-        high[t] = np.fmax(np.fmin(high[t], before + fleet.ramp_up), low[t])
-        low[t] = np.fmin(np.fmax(low[t], before - fleet.ramp_down), high[t])
-        power[t] = balanced(slice(t, t + 1))[0]
+        top = np.fmax(np.fmin(high[t], before + fleet.ramp_up), low[t])
+        bottom = np.fmin(np.fmax(low[t], before - fleet.ramp_down), top)
+        power[t] = balanced(slice(t, t + 1), bottom[None], top[None])[0]
         before = np.where(on[t], power[t], np.nan)
-    return Schedule(on, power)
+    return power

@@ -11,10 +11,10 @@ from jaxtyping import Array, Bool, Float, Int
 from ffjax.batch.program import Program, Span
 from ffjax.errors import InputError
 from ffjax.firefly import engine
-from ffjax.firefly.move import Costs, Positions, Settings
+from ffjax.firefly.move import Costs, Positions, Scalar, Settings, random_step
 from ffjax.firefly.noise import Key, fold, uniform
 from ffjax.methods.base import Found
-from ffjax.methods.outputs.physics import narrowed, running_cost
+from ffjax.methods.outputs.physics import dearest, narrowed, penalised, widened
 from ffjax.methods.outputs.settle import settle
 from ffjax.methods.paper.repair import Dispatch, repair
 from ffjax.methods.paper.rules import Day, Hour, Past, day_of, hour_of
@@ -61,7 +61,8 @@ class Hourly:
                 "method=paper does not handle pglib-uc's ramp, start-up and shut-down limits, "
                 f"which {case.name} has. Use method=guided"
             )
-        self._case, self._day = case, day_of(case)
+        self._units, self._case = len(case.units), widened(case)
+        self._day = day_of(self._case)
 
     def program(self, fireflies: int, iterations: int) -> Program:
         periods, units = self._case.available.shape
@@ -79,7 +80,9 @@ class Hourly:
         def schedule(plan: Any) -> Schedule | None:
             if plan.broken:
                 return None
-            return settle(self._case, self._day.physics, plan.on, plan.power)
+            limits = plan.on * self._case.fleet.p_min, plan.on * self._case.available
+            power = settle(self._case, self._day.physics, plan.on, plan.power, *limits)
+            return Schedule(plan.on[:, : self._units], power[:, : self._units])
 
         return Found(
             best=schedule(state.best),
@@ -109,10 +112,16 @@ def advance(sizes: Sizes, day: Day, settings: Settings, state: State, span: Span
             t == 0, lambda: Past(day.times.initial_hours, day.initial_power), lambda: plan.past
         )
         hour = hour_of(day, past, t)
-        dearest = _dearest(day, hour)
+        ceiling = dearest(day.physics, hour.low, hour.high) + jnp.abs(hour.start_cost).sum()
+
+        def evaluate(positions: Positions, key: Key) -> tuple[Positions, Costs]:
+            dispatch = repair(day, hour, positions)
+            return positions, penalised(dispatch.cost, dispatch.shortfall, ceiling)
+
         problem = engine.Problem(
-            start=lambda key: uniform(key, (sizes.fireflies, units)),
-            evaluate=lambda positions, key: _evaluate(day, hour, dearest, positions, key),
+            start=lambda key: day.p_max * uniform(key, (sizes.fireflies, units)),
+            wander=lambda positions, alpha, key: _wander(day, positions, alpha, key),
+            evaluate=evaluate,
         )
         own = settings._replace(seed=fold(settings.seed, t))
         empty = engine.blank(sizes.fireflies, units, sizes.iterations)
@@ -120,7 +129,7 @@ def advance(sizes: Sizes, day: Day, settings: Settings, state: State, span: Span
         chosen = repair(day, hour, flown.best[None])
         flying = jnp.arange(sizes.iterations + 1, dtype=jnp.int32) < generations
         curve = jnp.where(flying, flown.curve, flown.best_cost)
-        return _extended(plan, past, t, chosen), jnp.where(curve < dearest, curve, jnp.nan)
+        return _extended(plan, past, t, chosen), jnp.where(curve < ceiling, curve, jnp.nan)
 
     def one_hour(t: Array, state: State) -> State:
         # Both plans go through one copy of the swarm's code, which halves the compilation.
@@ -144,18 +153,7 @@ def _extended(plan: Plan, past: Past, t: Array, chosen: Dispatch) -> Plan:
     )
 
 
-def _dearest(day: Day, hour: Hour) -> Array:
-    """Well above the cost of any dispatch."""
-    levels = hour.low + jnp.linspace(0, 1, 9, dtype=jnp.float32)[:, None] * (hour.high - hour.low)
-    costs = jnp.abs(running_cost(day.physics, levels) + hour.start_cost)
-    return 1 + 4 * costs.max(axis=0).sum()
-
-
-def _evaluate(
-    day: Day, hour: Hour, dearest: Array, positions: Positions, key: Key
-) -> tuple[Positions, Costs]:
-    """Any firefly that keeps the rules outshines all that do not."""
-    positions = jnp.maximum(1 - jnp.abs(1 - jnp.abs(positions)), 0)  # bounce off 0 and p_max
-    dispatch = repair(day, hour, positions)
-    penalty = dearest * (1 + dispatch.shortfall)
-    return positions, jnp.where(dispatch.shortfall > 0, penalty, dispatch.cost)
+def _wander(day: Day, positions: Positions, alpha: Scalar, key: Key) -> Positions:
+    """The random step, in shares of p_max. It bounces off the limits, which avoids ties there."""
+    moved = random_step(positions, alpha * day.p_max, key)
+    return jnp.maximum(day.p_max - jnp.abs(day.p_max - jnp.abs(moved)), 0)

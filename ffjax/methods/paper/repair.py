@@ -6,12 +6,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from ffjax.firefly.move import Costs, Positions
-from ffjax.methods import runtimes
 from ffjax.methods.outputs import physics
 from ffjax.methods.paper.rules import Day, Hour
 
-HALVINGS = 5
-"""Of the range in which the least request that is granted may lie."""
+STRIDES = tuple(step / 30.99 for step in (16, 8, 4, 2, 1))
+"""A bisection for the least share of p_max that is granted. Its highest value grants none."""
 
 
 class Dispatch(NamedTuple):
@@ -23,15 +22,13 @@ class Dispatch(NamedTuple):
 
 
 def repair(day: Day, hour: Hour, positions: Positions) -> Dispatch:
-    """A position is each unit's power as a share of p_max."""
-    asked = jnp.clip(positions * day.p_max, hour.low, hour.high)
-    on = _commit(hour, positions, asked)
+    asked = jnp.clip(positions, hour.low, hour.high)
+    on = _commit(hour, positions)
     low, high = jnp.where(on, hour.low, 0), jnp.where(on, hour.high, 0)
     power = physics.leave_zones(day.physics, jnp.where(on, asked, 0), low, high)
-    power = physics.spread(day.physics, power, low, high, hour.load)
+    power, shortfall = physics.spread(day.physics, power, low, high, hour.load)
 
     cost = jnp.where(on, physics.running_cost(day.physics, power) + hour.start_cost, 0)
-    shortfall = jnp.abs(physics.delivered(day.physics, power) - hour.load)
     if hour.reserve is not None:
         shortfall += jnp.maximum(hour.reserve - (high - power).sum(axis=1), 0)
     if day.physics.zones is not None:
@@ -42,17 +39,15 @@ def repair(day: Day, hour: Hour, positions: Positions) -> Dispatch:
     return Dispatch(on, power, cost.sum(axis=1), shortfall)
 
 
-def _commit(hour: Hour, positions: Positions, asked: Array) -> Bool[Array, "firefly unit"]:
-    """Shut down the units that ask for the least, as long as the others ask for enough."""
-    rank = jnp.where(hour.options.must, 2, jnp.where(hour.options.may, positions, -1))
+def _commit(hour: Hour, positions: Positions) -> Bool[Array, "firefly unit"]:
+    """Shut down the units that ask for the least, while the others can cover load and reserve."""
+    rank = positions * hour.rank_scale + hour.rank_offset
+    needed = hour.load if hour.reserve is None else hour.load + hour.reserve
+    needed -= physics.tolerance(needed)
     cut = jnp.zeros((len(positions), 1), jnp.float32)
-    for halving in range(HALVINGS):
-        higher = cut + 0.5**halving * 2 ** (HALVINGS - 1) / (2**HALVINGS - 1) * 1.000001
-        enough = jnp.where(rank >= higher, asked, 0).sum(axis=1) >= hour.load
-        if hour.reserve is not None:
-            capacity = jnp.where(rank >= higher, hour.high, 0).sum(axis=1)
-            enough &= capacity >= hour.load + hour.reserve
-        cut = jnp.where(enough[:, None], higher, cut)
+    for stride in STRIDES:
+        capacity = jnp.where(rank >= cut + stride, hour.high, 0).sum(axis=1)
+        cut = jnp.where((capacity >= needed)[:, None], cut + stride, cut)
     return rank >= cut
 
 
@@ -60,8 +55,9 @@ def _later_shortfall(day: Day, hour: Hour, on: Array, power: Array) -> Costs:
     """MW that later hours will lack or have in excess, whatever is done in between."""
     look, needed, room = hour.options, hour.needed_later, hour.room_later
     if day.ramps is None:
-        effect, spare = runtimes.later_limits(look, needed, room)
-        excess = jnp.matmul(on.astype(jnp.float32), effect.T, precision="highest") - spare[None]
+        excess = (
+            jnp.matmul(on.astype(jnp.float32), hour.effect, precision="highest") - hour.spare[None]
+        )
     else:
         k = jnp.arange(1, len(needed) + 1, dtype=jnp.float32)[:, None]
         rise = jnp.where(look.unbroken, k * day.ramps.up, physics.UNLIMITED)[None]

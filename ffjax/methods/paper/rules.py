@@ -67,6 +67,12 @@ class Hour(NamedTuple):
     reserve: Series | None
     needed_later: Series
     room_later: Series
+    rank_scale: Outputs
+    rank_offset: Outputs
+    """With these, a unit's power becomes its share of p_max: 2 if it must run, -1 if it cannot."""
+    effect: Float[Array, "unit limit"]
+    spare: Float[Array, " limit"]
+    """Later hours need on·effect ≤ spare."""
 
 
 def hours_ahead(case: Case) -> int:
@@ -127,7 +133,12 @@ def hour_of(day: Day, past: Past, t: Array) -> Hour:
         start_cost = jnp.asarray(day.starts.cost[0])
         for lag, cost in zip(day.starts.lag[1:], day.starts.cost[1:], strict=True):
             start_cost = jnp.where(options.served >= lag, cost, start_cost)
+    effect, spare = runtimes.later_limits(options, later(day.needed), later(day.room))
     return Hour(
+        rank_scale=jnp.where(options.may & ~options.must, 1 / day.p_max, 0),
+        rank_offset=jnp.where(options.must, 2, options.may.astype(jnp.float32) - 1),
+        effect=effect.T,
+        spare=spare,
         options=options,
         low=jnp.minimum(low, high),
         high=high,

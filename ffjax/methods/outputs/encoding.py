@@ -1,0 +1,72 @@
+"""A case and its candidate commitments as a program, and a run's state as schedules."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from ffjax.batch.program import Program
+from ffjax.methods.base import Found
+from ffjax.methods.outputs import search
+from ffjax.methods.outputs.physics import narrowed, widened
+from ffjax.methods.outputs.settle import settle
+from ffjax.methods.outputs.space import space_of
+from ffjax.methods.run import Run
+from ffjax.model import Case, Feature, Schedule
+
+
+def defaults(case: Case) -> Run:
+    return Run(fireflies=50, iterations=500, alpha=0.6, gamma=1.0, beta0=1.0, beta_min=0.02)
+
+
+class OutputEncoding:
+    """Searches the outputs under a few valid commitments, and chooses among those."""
+
+    def __init__(
+        self,
+        case: Case,
+        commitments: Bool[np.ndarray, "candidate period unit"],
+        bound: float | None,
+    ) -> None:
+        self.bound = bound
+        self._case, self._wide = case, widened(case, spare=bool(case.curtailable))
+        self._commitments = np.asarray(commitments, bool)[..., : len(case.units)]
+        self._space = space_of(case, self._wide, self._commitments)
+
+    def program(self, fireflies: int, iterations: int) -> Program:
+        periods, units = self._wide.available.shape
+        ramped = periods > 1 and Feature.RAMPS in self._case.features
+        return Program(
+            advance=search.advance,
+            blank=search.blank,
+            static=search.Sizes(fireflies, iterations, len(self._case.units), ramped),
+            data=narrowed(self._space),
+            steps=iterations + 1,
+            work=fireflies * (8 * periods * units + 8 * fireflies),
+        )
+
+    def settle(self, state: Any, steps: int) -> Found:
+        curve = state.curve[:steps].astype(np.float64)
+        curve[curve >= np.float32(self._space.dearest)] = np.nan
+        return Found(
+            best=None if np.isnan(curve[-1]) else self._schedule(state.best),
+            first=None if np.isnan(curve[0]) else self._schedule(state.first),
+            curve=curve,
+            evaluations=steps * len(state.costs),
+            doubt=self._commitments.std(axis=0) * 2,
+        )
+
+    def _schedule(self, position: Float[np.ndarray, " coordinate"]) -> Schedule:
+        bounds, count = self._space.bounds, len(self._case.units)
+        choice = int(position[-1]) if len(self._commitments) > 1 else 0
+        on, low, high = (np.asarray(table[choice]) for table in bounds[:3])
+        power = position[: on.size].reshape(on.shape)
+        power = settle(self._wide, self._space.physics, on, power, low, high)
+        on, outputs = on[:, :count], power[:, :count]
+        if self._case.curtailable:  # all give up the same share of what they can
+            least, most = self._case.curtailable_range
+            share = (power[:, count] - least) / np.maximum(most - least, 1e-12)
+            free = [r.p_min + share * (r.p_max - r.p_min) for r in self._case.curtailable]
+            outputs = np.column_stack([outputs, *free])
+            on = np.column_stack([on, outputs[:, count:] > 0])
+        return Schedule(on, outputs)

@@ -1,0 +1,65 @@
+"""One hour's outputs: onto valve points and out of zones, then one unit takes up the slack."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ffjax.methods.outputs import physics as laws
+from ffjax.methods.outputs.physics import Outputs, Physics, Totals
+
+_NONE = 1e30
+"""The price of a move that breaks a limit."""
+
+
+def snap(
+    physics: Physics, power: Outputs, radius: Outputs, low: Outputs, high: Outputs, *others: Outputs
+) -> Outputs:
+    """Move each output to the nearest corner of its cost or limits, if one lies within `radius`."""
+    corners = [low, high, *others]
+    if physics.valves is not None:
+        density = physics.valves.density
+        spacing = jnp.where(density > 0, 1 / density, 0)
+        corners.append(physics.p_min + jnp.round((power - physics.p_min) * density) * spacing)
+    if physics.kinks is not None:
+        corners.extend(physics.kinks.power)
+    snapped = power
+    for corner in corners:
+        distance = jnp.abs(corner - power)
+        snapped = jnp.where(distance < radius, corner, snapped)
+        radius = jnp.where(distance < radius, distance, radius)
+    return laws.leave_zones(physics, jnp.clip(snapped, low, high), low, high)
+
+
+def take_up_slack(
+    physics: Physics, power: Outputs, low: Outputs, high: Outputs, load: Totals
+) -> tuple[Outputs, Totals, Totals]:
+    """The unit that can balance the hour alone at least cost does so.
+
+    Returns the outputs, what that adds to their cost, and the MW left if no unit can.
+    """
+    missing = load - laws.delivered(physics, power)
+    shift = missing[:, None]
+    if physics.losses is not None:
+        gain = 1 - physics.losses.linear - 2 * laws.couple(physics.losses, power)
+        shift = laws.smaller_root(gain, jnp.diagonal(physics.losses.quadratic)[None], shift)
+    shifted = power + shift
+    legal = (shifted >= low) & (shifted <= high) & (laws.zone_depth(physics, shifted) <= 0)
+    extra = laws.running_cost(physics, shifted) - laws.running_cost(physics, power)
+    extra = _made_distinct(jnp.where(legal, extra, _NONE))
+    least = extra.min(axis=1)
+    found = least < _NONE / 2
+    chosen = extra == jnp.where(found, least, 0)[:, None]
+    return (
+        jnp.where(chosen & found[:, None], shifted, power),
+        jnp.where(found, least, 0),
+        jnp.where(found, 0, jnp.abs(missing)),
+    )
+
+
+def _made_distinct(values: Float[Array, "row unit"]) -> Float[Array, "row unit"]:
+    """Write each column's number into the last bits, so that `min` does the work of `argmin`,
+    which a CPU does not vectorise."""
+    columns = values.shape[1]
+    bits = lax.bitcast_convert_type(values + 1e-20, jnp.int32)  # zero has no bits to spare
+    bits = (bits & -(1 << columns.bit_length())) | jnp.arange(columns, dtype=jnp.int32)[None]
+    return lax.bitcast_convert_type(bits, jnp.float32)
