@@ -3,35 +3,18 @@
 from __future__ import annotations
 
 import csv
-import hashlib
-import json
 import math
-import re
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from ffjax.inputs.pglib import pglib_document
+from ffjax.inputs.cells.names import safe_text
 from ffjax.model import Case, Schedule, Unit
 
 Row = Sequence[str | float | None]
-
-# Apostrophes count too, so that a name which starts with one survives the round trip.
-_FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
-
-
-def safe_text(text: str) -> str:
-    """A CSV cell that no spreadsheet runs as a formula. The readers undo it."""
-    return "'" + text if _FORMULA.match(text) else text
-
-
-def plain_text(cell: str) -> str:
-    """Undo `safe_text`."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
 
 
 def write_schedule(path: str | PathLike[str], case: Case, schedule: Schedule) -> None:
@@ -49,8 +32,10 @@ def write_case(case: Case, folder: str | PathLike[str]) -> Path:
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     if case.pglib_ramps:
+        from ffjax.inputs.pglib import pglib_text
+
         path = folder / "case.json"
-        path.write_text(json.dumps(pglib_document(case)), encoding="utf-8")
+        path.write_text(pglib_text(case), encoding="utf-8")
         return path
     for name, rows in case_tables(case).items():
         with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
@@ -60,9 +45,10 @@ def write_case(case: Case, folder: str | PathLike[str]) -> Path:
 
 def case_hash(case: Case) -> str:
     """A digest of the case's numbers and units, whatever its name or the form it was read from."""
-    digest = hashlib.sha256()
-    units = [astuple(unit) for unit in case.units]
-    digest.update(json.dumps([units, case.names, case.pglib_ramps, case.first_period]).encode())
+    from hashlib import sha256
+
+    units = [[_canonical(value) for value in vars(unit).values()] for unit in case.units]
+    digest = sha256(ascii([units, case.names, case.pglib_ramps, case.first_period]).encode())
     arrays = [case.demand, case.losses, case.hydro, case.renewables, case.reserve, case.available]
     arrays += [limit for r in case.curtailable for limit in (r.p_min, r.p_max)]
     if case.kron:
@@ -98,6 +84,13 @@ def case_tables(case: Case, *, every_column: bool = False) -> dict[str, list[Row
             ["constant", *[None] * len(case.names), kron.constant],
         ]
     return tables
+
+
+def _canonical(value: object) -> object:
+    """The same for 1, 1.0 and a NumPy scalar."""
+    if isinstance(value, tuple):
+        return [_canonical(part) for part in value]
+    return float(value) + 0.0 if isinstance(value, int | float | np.number) else value
 
 
 def _unit_record(unit: Unit) -> dict[str, str | float | None]:

@@ -1,0 +1,38 @@
+"""The cases that come with the package. ffjax/cases/README.md gives their sources."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent.parent / "cases"
+
+_DAYS = {
+    "weekday": "a weekday",
+    "saturday": "a Saturday",
+    "sunday": "a Sunday",
+    "holiday": "a holiday",
+}
+_DESCRIPTIONS = {
+    **{
+        f"sni-{day}": f"119 units, 24 hours, linear costs: {which} of Ecuador's grid (stand-in data)"
+        for day, which in _DAYS.items()
+    },
+    "island40": "40 units, 24 hours: outages, deratings, must-run units and hydro (synthetic)",
+    **{
+        f"kazarlis{size}": f"{size} units, 24 hours: quadratic and start costs, reserve (Kazarlis 1996)"
+        for size in (10, 20, 40, 100)
+    },
+    **{
+        f"valve{size}": f"{size} units, 1 hour: valve-point costs (Sinha 2003)"
+        for size in (3, 13, 40)
+    },
+    **{
+        f"zones{size}": f"{size} units, 1 hour: prohibited zones, ramps, Kron losses (Gaing 2003)"
+        for size in (6, 15)
+    },
+}
+
+
+def bundled_cases() -> dict[str, str]:
+    """Each bundled case's name, with a line on what it is."""
+    return dict(_DESCRIPTIONS)

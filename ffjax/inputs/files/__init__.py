@@ -1,0 +1,1 @@
+"""Bytes to sheets of text cells, from delimited text and workbooks."""

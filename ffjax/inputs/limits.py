@@ -1,0 +1,30 @@
+"""The largest inputs that are read. docs/cases.md lists them."""
+
+from ffjax.errors import InputError
+
+UNITS = 50_000
+PERIODS = 20_000
+UNIT_HOURS = 5_000_000
+FILE_BYTES = 100_000_000
+"""On disk, and again unpacked."""
+CASE_CELLS = 5_000_000
+"""In one table of a case, or values in a JSON file."""
+SCHEDULE_CELLS = 5 * UNIT_HOURS
+NAME_LENGTH = 255
+MAGNITUDE = 1e15
+HOURS = 1_000_000_000
+"""Any count of hours: it must fit a 32-bit integer."""
+
+SPARE_ROWS = 1_000
+"""Room for titles and totals, before a table is refused on its length alone."""
+
+
+def check_size(where: str, units: int, periods: int) -> None:
+    """Refuse a case before any array of its size is made."""
+    for count, limit, what in (
+        (units, UNITS, "units"),
+        (periods, PERIODS, "periods"),
+        (units * periods, UNIT_HOURS, "unit-hours (units × periods)"),
+    ):
+        if count > limit:
+            raise InputError(f"{where}: {count:,} {what} are past the limit of {limit:,}")

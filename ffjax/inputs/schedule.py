@@ -1,0 +1,197 @@
+"""A schedule from a file: a row for each unit and period, or a grid of MW."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ffjax.errors import InputError
+from ffjax.inputs import limits
+from ffjax.inputs.cells.names import Roster
+from ffjax.inputs.cells.periods import Timeline, read_label
+from ffjax.inputs.cells.words import words
+from ffjax.inputs.files.content import is_zip, read_bytes
+from ffjax.inputs.files.delimited import read_delimited
+from ffjax.inputs.files.paths import look_up, neighbours
+from ffjax.inputs.files.sheet import Room, Sheet
+from ffjax.inputs.findings import Findings, did_you_mean, listing, quoted
+from ffjax.inputs.tables.demand import note_numbering
+from ffjax.inputs.tables.layouts import SCHEDULE
+from ffjax.inputs.tables.locate import find_header
+from ffjax.inputs.tables.long_form import Entries, read_rows
+from ffjax.inputs.tables.table import Table
+from ffjax.model import Case, Schedule
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float
+
+_ZERO = 1e-4
+"""MW that still count as none, as they do for the checker."""
+
+
+def load_schedule(path: str | PathLike[str], case: Case) -> Schedule:
+    """Read a schedule of the case: a CSV file or a workbook, in long form or as a grid of MW."""
+    return read_schedule(path, case)[0]
+
+
+def read_schedule(
+    path: str | PathLike[str], case: Case, *, window: bool = False
+) -> tuple[Schedule, list[str]]:
+    """`load_schedule`, with notes on what was renamed, converted or ignored.
+
+    A schedule of more periods is cut down to a case that is a `window`, as any is that starts
+    after period 1.
+    """
+    path, findings, roster = _existing(Path(path)), Findings(), Roster(case.names)
+    sheet = _read_sheet(path, case, roster, findings)
+    entries = _read_entries(sheet, case, roster, findings)
+    findings.raise_errors(f"the schedule {path}")
+    assert entries is not None
+    hours = _align(sheet.label, entries.timeline, case, window or case.first_period > 1, findings)
+    findings.raise_errors(f"the schedule {path}")
+
+    power, on = entries.power[hours], entries.on[hours]
+    for unit in np.flatnonzero(np.isnan(power).any(axis=0)):
+        lacking = np.flatnonzero(np.isnan(power[:, unit])) + case.first_period
+        which = "" if len(lacking) == len(power) else f" in period {listing(lacking.tolist())}"
+        message = f"{quoted(case.names[unit])} is missing{which}; give 0 MW where it is off"
+        findings.error(sheet.label, message, "missing")
+    findings.raise_errors(f"the schedule {path}")
+    return Schedule(_states(sheet.label, case, power, on, findings), power), findings.notes()
+
+
+def _existing(path: Path) -> Path:
+    found = look_up(path)
+    if found is None:
+        raise InputError(f"there is no schedule {path}{did_you_mean(str(path), neighbours(path))}")
+    if found.is_dir():
+        raise InputError(
+            f"{path} is a folder; name the schedule's file, such as {path / 'schedule.csv'}"
+        )
+    return found
+
+
+def _read_sheet(path: Path, case: Case, roster: Roster, findings: Findings) -> Sheet:
+    rows = min(limits.UNIT_HOURS, len(roster.names) * limits.PERIODS) + limits.SPARE_ROWS
+    limit = f"{limits.PERIODS:,} periods and {limits.UNIT_HOURS:,} unit-hours"
+    room = Room(rows, limits.SCHEDULE_CELLS, limit)
+    # Whatever ffjax wrote for a case within the limits, it must read back.
+    longest = max(len(name.encode()) for name in roster.names)
+    data = read_bytes(path, max(limits.FILE_BYTES, rows * (longest + 35)))
+    if not is_zip(data):
+        return read_delimited(path.name, data, room, findings)
+
+    from ffjax.inputs.files.workbook import Workbook
+
+    book = Workbook(path.name, data)
+    named = [t for t in book.titles if words(t) in (["schedule"], ["dispatch"])]
+    found = []
+    for title in named or book.titles:
+        sheet = book.sheet(title, room, findings)
+        if len(named or book.titles) == 1 or _read_entries(sheet, case, roster, Findings()):
+            found.append(sheet)
+    if len(found) != 1:
+        problem = "several sheets could be" if found else "no sheet is"
+        raise InputError(
+            f"{path}: {problem} the schedule, of {listing([quoted(t) for t in book.titles])}; "
+            "name the right one Schedule"
+        )
+    if len(book.titles) > 1:
+        findings.note(found[0].label, "was read, and the other sheets ignored")
+    return found[0]
+
+
+def _read_entries(sheet: Sheet, case: Case, roster: Roster, findings: Findings) -> Entries | None:
+    header = find_header(sheet, SCHEDULE, may_turn=False)
+    has_all = header is not None and header.names >= set(SCHEDULE.required)
+    # A grid's units may be called anything, "P" and "Power" too.
+    if (
+        header
+        and has_all
+        and not (len(roster.match(sheet, header.texts)) >= max(2, len(roster.names)))
+    ):
+        return read_rows(Table(header, SCHEDULE, findings), roster)
+
+    from ffjax.inputs.tables.grid import find_frame, read_grid
+
+    is_long = header is not None and header.names >= {"unit"} and len(header.names) > 1
+    is_long = is_long and header is not None and not any(map(read_label, header.texts))
+    frame = find_frame(sheet, roster, findings)
+    if header and (has_all or is_long) and not (frame and frame.score[0] >= len(roster.names) > 1):
+        return read_rows(Table(header, SCHEDULE, findings), roster)
+    if frame is None:
+        findings.error(
+            sheet.label,
+            "has neither the columns unit, period and power, nor a grid of hours and the "
+            f"case's units ({listing([quoted(name) for name in roster.names], 3)})",
+        )
+        return None
+    grid = read_grid(frame, roster, findings)
+    if grid is None:
+        return None
+    for row, width in sheet.short_rows:
+        if row > (frame.names if frame.sheet.turned else frame.head) and width > 1:
+            findings.note(sheet.label, "took the missing last cells as off in", sheet.position(row))
+    findings.note(sheet.label, "read as a grid of MW by unit and hour")
+    is_blank = np.isnan(grid.values)
+    power = np.nan_to_num(grid.values)
+    power[:, grid.missing] = np.nan
+    on = np.where(is_blank, 0.0, np.nan)
+    # Where empty cells are how this grid says off, a 0 says on at 0 MW, if the unit can be.
+    if is_blank.any():
+        idlers = [unit.p_min == 0 for unit in case.units] + [False] * len(case.curtailable)
+        cannot = (grid.values == 0)[:, : len(case.units)][:, case.fleet.p_min > 0]
+        if not cannot.any():
+            on[~is_blank & idlers] = 1.0
+    return Entries(grid.timeline, power, on)
+
+
+def _align(
+    label: str, timeline: Timeline, case: Case, is_window: bool, findings: Findings
+) -> slice:
+    """Which of the file's periods are the case's."""
+    wanted = case.periods
+    if timeline.numbered:
+        first = max(timeline.start // 60, 1)
+    else:
+        first = wanted.start if timeline.length == len(wanted) else 1
+    given = range(first, first + timeline.length)
+    covers = wanted[0] in given and wanted[-1] in given
+    if not covers or (given != wanted and not is_window):
+        lacking = [period for period in wanted if period not in given]
+        findings.error(
+            label,
+            f"has {len(given):,} periods from {quoted(timeline.first)}, but the case has periods "
+            f"{wanted[0]} to {wanted[-1]}"
+            + (f"; missing: period {listing(lacking)}" if lacking else ""),
+        )
+    elif given != wanted:
+        findings.note(label, f"cut down to periods {wanted[0]} to {wanted[-1]}")
+    note_numbering(findings, label, timeline, first)
+    return slice(wanted.start - first, wanted.stop - first)
+
+
+def _states(
+    label: str,
+    case: Case,
+    power: Float[np.ndarray, "period name"],
+    stated: Float[np.ndarray, "period name"],
+    findings: Findings,
+) -> Bool[np.ndarray, "period name"]:
+    """On and off as the file states them; where it does not, a unit is on while it produces."""
+    unstated = np.isnan(stated)
+    if not unstated.any():
+        return stated == 1
+    thermal = len(case.units)
+    inferred = np.abs(power) > _ZERO
+    inferred[:, thermal:] = True
+    can_idle = (case.fleet.p_min == 0) & ~case.outage
+    inferred[:, :thermal] |= can_idle & case.fleet.must_run
+    doubtful = (unstated & ~inferred)[:, :thermal] & can_idle
+    for unit in np.flatnonzero(doubtful.any(axis=0)):
+        action = "has no column on, so 0 MW is off even for units that can run at it:"
+        findings.note(label, action, quoted(case.names[unit]))
+    return np.where(unstated, inferred, stated == 1)

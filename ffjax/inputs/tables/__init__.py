@@ -1,0 +1,1 @@
+"""Sheets to the parts of a case or a schedule, one module a table."""
