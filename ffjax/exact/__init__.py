@@ -4,6 +4,22 @@ Deadlines are moments of `time.monotonic`. highspy is imported when the first pr
 """
 
 from ffjax.exact.economic import Dispatch, dispatch
+from ffjax.exact.explanation import explain
+from ffjax.exact.feasible import find_feasible
 from ffjax.exact.milp import MILP_FEATURES, MilpResult, solve_milp
+from ffjax.exact.polishing import polish
+from ffjax.exact.prices import marginal_prices
+from ffjax.exact.screening import screen
 
-__all__ = ["MILP_FEATURES", "Dispatch", "MilpResult", "dispatch", "solve_milp"]
+__all__ = [
+    "MILP_FEATURES",
+    "Dispatch",
+    "MilpResult",
+    "dispatch",
+    "explain",
+    "find_feasible",
+    "marginal_prices",
+    "polish",
+    "screen",
+    "solve_milp",
+]

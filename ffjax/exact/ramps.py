@@ -28,6 +28,8 @@ class Ramps:
     stop_ceiling: Float[np.ndarray, " unit"]
     stop_output: Float[np.ndarray, " unit"]
     """The most output in the last hour before a stop."""
+    initial: Float[np.ndarray, " unit"]
+    """The output before the first period; NaN where none binds."""
     cannot_stop_first: Bool[np.ndarray, " unit"]
     """The initial output is too high for a stop in the first period."""
 
@@ -47,7 +49,7 @@ def ramps_of(case: Case) -> Ramps:
     ceiling[0] = np.fmin(ceiling[0], initial + fleet.ramp_up)
     floor[0] = np.fmax(floor[0], initial - fleet.ramp_down)
     stuck = was_on & (initial > stop + ROUNDING)
-    return Ramps(ceiling, floor, start, fleet.shutdown_limit, stop, stuck)
+    return Ramps(ceiling, floor, start, fleet.shutdown_limit, stop, initial, stuck)
 
 
 @dataclass(frozen=True, eq=False)

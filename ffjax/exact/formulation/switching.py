@@ -48,8 +48,9 @@ def add_switches(program: Program, case: Case) -> Switches:
         ramps.start_ceiling > fleet.p_min - ROUNDING
     )
     can_stop = np.where(clock > 0, ramps.stop_output > fleet.p_min - ROUNDING, hours > 0)
-    start = program.add_columns(can_start & ~held_off, upper=1, integer=True)
-    stop = program.add_columns(can_stop & ~held_on, upper=1, integer=True)
+    # The rows below make these 0 or 1 wherever `on` is. HiGHS is faster for not being told so.
+    start = program.add_columns(can_start & ~held_off, upper=1)
+    stop = program.add_columns(can_stop & ~held_on, upper=1)
     was_on = (clock == 0) & (hours > 0)
     change = [(1, on), (-1, earlier(on, 1)), (-1, start), (1, stop)]
     program.add_rows((clock > 0) | (np.abs(hours) > 0), change, was_on, was_on)

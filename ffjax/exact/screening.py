@@ -1,0 +1,179 @@
+"""Quick necessary conditions: what each unit's own rules force, against what a period needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ffjax.check import kron_losses
+from ffjax.exact import wording
+from ffjax.exact.formulation.running_costs import allowed_ranges
+from ffjax.exact.formulation.switching import held_by_history
+from ffjax.exact.program import earlier
+from ffjax.exact.ramps import ramps_of
+from ffjax.model import Case, Feature
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float
+
+    Mask = Bool[np.ndarray, "period unit"]
+    Power = Float[np.ndarray, "period unit"]
+
+_TOLERANCE = 1e-3
+_MOST_CONFLICTS = 8
+
+
+def screen(case: Case) -> str | None:
+    """Why the case cannot be served, if that is plain. None does not mean that it can."""
+    forced = _Forced(case)
+    return "\n".join(list(_conflicts(case, forced)) or _imbalances(case, forced)) or None
+
+
+class _Forced:
+    """Where every schedule has a unit on or off, by cause, and bounds on its output."""
+
+    def __init__(self, case: Case) -> None:
+        fleet, ramps, hours = case.fleet, ramps_of(case), case.fleet.initial_hours
+        clock = np.arange(len(case.demand))[:, None]
+        ramped, was_on = Feature.RAMPS in case.features, hours > 0
+        held_on, held_off = held_by_history(case)
+        self.on = {"must_run": fleet.must_run & ~case.outage, "min_up": held_on}
+        off = self.off = {"an outage": case.outage, "min_down": held_off}
+        descent = ramps.initial - (clock + 1) * fleet.ramp_down
+        if ramped:
+            before = np.vstack([ramps.initial, descent[:-1]])
+            self.on["its shut-down limit"] = was_on & (before > ramps.stop_output + _TOLERANCE)
+        on = _any(self.on)
+        from_first = np.logical_and.accumulate(on, axis=0)
+
+        if np.isfinite(fleet.max_up).any():
+            carried = np.fmax(hours, 0)
+            rested = np.maximum.accumulate(np.where(on, -1 - carried, clock), axis=0)
+            spell = np.vstack([carried, (clock - rested)[:-1]])
+            off["max_up"] = spell >= fleet.max_up
+        if ramped:
+            lowest = np.fmax(descent, fleet.p_min)
+            unbroken = earlier(from_first, 1, True) & ~case.outage
+            off["its ramp from initial_power"] = unbroken & (lowest > ramps.ceiling + _TOLERANCE)
+        if Feature.ZONES in case.features:
+            least = [min(allowed_ranges(unit), default=(np.inf,))[0] for unit in case.units]
+            off["prohibited_zones"] = (case.available < np.array(least) - _TOLERANCE) & ~case.outage
+        blocked = _any(off)
+        if blocked.any():
+            # A unit that is on, and later off, rests for min_down from the hour after at the soonest.
+            last_on = np.where(on & ~blocked, clock, np.where(was_on, -1.0, -np.inf))
+            last_on = np.maximum.accumulate(last_on, axis=0)
+            last_on = np.maximum.accumulate(np.where(blocked, last_on, -np.inf), axis=0)
+            off["min_down"] = held_off | ((clock <= last_on + fleet.min_down) & ~blocked)
+        self.any_on, self.any_off = on, _any(off)
+
+        self.floor, self.top = on * fleet.p_min, case.available * ~self.any_off
+        if ramped:
+            self.floor = np.where(from_first, np.fmax(descent, self.floor), self.floor)
+            self.top = np.minimum(self.top, _within_reach(case, from_first.sum(axis=0)))
+
+
+def _any(causes: dict[str, Mask]) -> Mask:
+    return np.logical_or.reduce(list(causes.values()))
+
+
+def _within_reach(case: Case, held: Float[np.ndarray, " unit"]) -> Power:
+    """The most output, climbing from the initial output or from the earliest start."""
+    fleet, ramps, hours = case.fleet, ramps_of(case), case.fleet.initial_hours
+    clock, up = np.arange(len(case.demand))[:, None], np.minimum(fleet.ramp_up, 1e12)
+    restart = np.where(hours < 0, np.maximum(fleet.min_down + hours, 0), held + fleet.min_down)
+    restart = np.where(np.abs(hours) > 0, restart, held + 1)
+    started = np.where(clock >= restart, ramps.start_ceiling + (clock - restart) * up, 0.0)
+    running = np.where(hours < 0, 0.0, np.fmin(ramps.initial + (clock + 1) * up, np.inf))
+    return np.maximum(started, running)
+
+
+def _conflicts(case: Case, forced: _Forced) -> Iterator[str]:
+    clash = forced.any_on & forced.any_off
+    units = np.flatnonzero(clash.any(axis=0))
+    for i in units[:_MOST_CONFLICTS]:
+        t = clash[:, i].argmax()
+        on, off = (next(c for c in causes if causes[c][t, i]) for causes in (forced.on, forced.off))
+        when = wording.periods(case, forced.on[on][:, i] & forced.off[off][:, i])
+        yield (
+            f"The rules of {case.units[i].name} conflict in {when}: {on} keeps it on, at "
+            f"{wording.megawatts(forced.floor[t, i])} or more, and {off} keeps it off."
+        )
+    if len(units) > _MOST_CONFLICTS:
+        names = [case.units[i].name for i in units[_MOST_CONFLICTS:]]
+        yield f"So do those of {wording.listed(names)}."
+
+
+def _imbalances(case: Case, forced: _Forced) -> list[str]:
+    least, most = case.curtailable_range
+    top, floor, net = forced.top, forced.floor, case.net_demand
+    kept = np.ones(len(net))
+    if case.kron is not None:
+        matrix = np.maximum(case.kron.quadratic + case.kron.quadratic.T, 0)
+        kept = 1 - (top @ matrix + case.kron.linear).max(axis=1)
+        if np.min(kept) <= 0:
+            return []  # More output may deliver less, so the limits prove nothing.
+    capacity = top.sum(axis=1) - kron_losses(case, top) + most
+    forced_output = floor.sum(axis=1) - kron_losses(case, floor) + least
+    room = np.maximum(top - np.maximum(floor, case.fleet.p_min), 0).sum(axis=1)
+    spare = np.minimum(np.maximum(capacity - net, 0) / kept, room)
+    short, excess, reserve_short = (
+        np.where(mw > _TOLERANCE, mw, 0.0)
+        for mw in (net - capacity, forced_output - net, case.reserve - spare)
+    )
+    reserve_short[short > 0] = 0.0
+
+    lines = []
+    if short.any():
+        t = short.argmax()
+        lines.append(f"Demand cannot be met: {wording.amounts(case, short, 'missing')}.")
+        lines.append(
+            f"In period {case.periods[t]} the units must give {wording.megawatts(net[t])}, and can "
+            f"give at most {wording.megawatts(capacity[t])}."
+        )
+    if reserve_short.any():
+        t = reserve_short.argmax()
+        lines.append(f"Reserve cannot be held: {wording.amounts(case, reserve_short, 'missing')}.")
+        lines.append(
+            f"Period {case.periods[t]} asks for {wording.megawatts(case.reserve[t])} of reserve, "
+            f"and the units can keep at most {wording.megawatts(spare[t])}."
+        )
+    if lines:
+        hours = (short + reserve_short)[:, None] > 0
+        causes = {f"Kept off by {cause}": mask for cause, mask in forced.off.items()}
+        causes["Held back by ramp limits"] = top < case.available
+        causes["Derated"] = np.ones_like(forced.any_off)
+        lines += _blame(case, causes, hours * (case.fleet.p_max - top))
+    if excess.any():
+        t = excess.argmax()
+        lines.append(
+            f"Output cannot come down to demand: {wording.amounts(case, excess, 'in excess')}."
+        )
+        lines.append(
+            f"In period {case.periods[t]} demand and losses, less hydro and renewables, leave the "
+            f"units {wording.megawatts(net[t])}, and they give at least "
+            f"{wording.megawatts(forced_output[t])}."
+        )
+        causes = {"Held up by ramp_down": floor > case.fleet.p_min}
+        causes |= {f"Kept on by {cause}": mask for cause, mask in forced.on.items()}
+        lines += _blame(case, causes, (excess[:, None] > 0) * floor)
+        if least[t] > 0:
+            lines.append(f"Renewables that cannot be curtailed: {wording.megawatts(least[t])}.")
+    return lines
+
+
+def _blame(case: Case, causes: dict[str, Mask], mw: Power) -> Iterator[str]:
+    """A line for each cause, with its largest units first. A unit-hour goes to its first cause."""
+    for cause, mask in causes.items():
+        share, mw = mw * mask, mw * ~mask
+        largest = share.max(axis=0)
+        units = np.argsort(-largest, kind="stable")[: np.count_nonzero(largest > 0)]
+        parts = [
+            f"{case.units[i].name} ({wording.megawatts(largest[i])}, "
+            f"{wording.periods(case, share[:, i] > 0)})"
+            for i in units
+        ]
+        if parts:
+            yield f"{cause}: {wording.listed(parts)}."
