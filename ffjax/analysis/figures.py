@@ -85,7 +85,7 @@ def _convergence(view: SweepView, bands: list[Band], x_title: str, note: str) ->
         lines.append(axes.axhline(level, color="#444", linestyle=dashes, linewidth=1))
     levels = np.concatenate([*(band.quartiles.ravel() for band in bands), [*controls.values()]])
     axes.set(yscale="log", ylim=log_range(levels), xlabel=x_title, ylabel=view.axis_title)
-    _log_axis(axes.yaxis, *axes.get_ylim())
+    _log_axis(axes.yaxis, *axes.get_ylim(), view.floor)
     if x_title == AXES["evaluations"]:
         axes.set(xscale="log", xlim=log_range(np.concatenate([band.x for band in bands])))
         _log_axis(axes.xaxis, *axes.get_xlim())
@@ -114,7 +114,7 @@ def _distributions(view: SweepView) -> Figure:
     axes.set(xscale="log", xlim=log_range(spread), xlabel=view.axis_title)
     axes.set_ylim(len(boxes) - 0.4, -0.6)
     axes.set_yticks(rows, labels)
-    _log_axis(axes.xaxis, *axes.get_xlim())
+    _log_axis(axes.xaxis, *axes.get_xlim(), view.floor)
     axes.grid(axis="x")
     return figure
 
@@ -124,7 +124,7 @@ def _heat_map(view: SweepView, heat: HeatMap) -> Figure:
     side = {1: 5.6, 2: 3.6}.get(count, 2.8)
     left = _LETTER * max(len(_clipped(shown(value))) for value in heat.y) + 0.6
     right = left + count * (side + 0.2)
-    figure = _figure(view, "Median cost", f"Blank: no feasible run. {heat.note}", right + 1.2, 5.1)
+    figure = _figure(view, "Median cost", f"Of the feasible runs. {heat.note}", right + 1.2, 5.1)
     norm = LogNorm(*heat.limits)
     for place, (title, medians) in enumerate(heat.panels.items()):
         axes = _axes(figure, left + place * (side + 0.2), 0.8, side, 3.4)
@@ -134,7 +134,7 @@ def _heat_map(view: SweepView, heat: HeatMap) -> Figure:
         axes.set(xlabel=heat.x_key, ylabel=heat.y_key if place == 0 else "")
         axes.set_title(_clipped(title), fontsize=9, y=1)
     bar = figure.colorbar(image, _axes(figure, right, 0.8, 0.15, 3.4), label=view.axis_title)
-    _log_axis(bar.ax.yaxis, *heat.limits)
+    _log_axis(bar.ax.yaxis, *heat.limits, view.floor)
     return figure
 
 
@@ -154,8 +154,8 @@ def _axes(figure: Figure, left: float, bottom: float, width: float, height: floa
     return axes
 
 
-def _log_axis(axis: Axis, low: float, high: float) -> None:
-    ticks = log_ticks(low, high)
+def _log_axis(axis: Axis, low: float, high: float, floor: float = 0.0) -> None:
+    ticks = log_ticks(low, high, floor)
     axis.set_major_locator(FixedLocator(list(ticks)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: ticks.get(value, "")))
     axis.set_minor_locator(NullLocator())

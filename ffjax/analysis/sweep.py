@@ -26,7 +26,7 @@ COLOURS = (
     *("#7a5195", "#8c6d31", "#b5bd00", "#00565e", "#f4a7a3", "#3d3d8f"),
 )
 FLOOR = 1e-4
-"""The least excess drawn, in percent: about what the search's float32 estimates resolve."""
+"""The least excess ever drawn, in percent: about what the search's float32 estimates resolve."""
 MOST_CURVES, MOST_BOXES, MOST_PANELS, MOST_CONTROLS, MOST_RUNS = 8, 20, 4, 3, 2000
 AXES = {"iteration": "Iterations", "evaluations": "Evaluations"}
 
@@ -72,6 +72,11 @@ class SweepView:
         own = set(folder.swept_keys) | set(folder.groups()[0].labels)
         self._values = {key: found for key, found in values.items() if key in own and found}
         self.keys = [key for key, found in self._values.items() if len(found) > 1]
+        # The best run's excess is zero, which no log axis has: it goes a decade under the next.
+        self.floor = FLOOR
+        excess = self.excess([cost for setting in problem.settings for cost in setting.costs])
+        if (excess > FLOOR).any():
+            self.floor = max(10 ** np.floor(np.log10(excess[excess > FLOOR].min())) / 10, FLOOR)
         self.axis_title = f"% above the best run ({self.best:,.2f})"
         if not self.best:
             self.axis_title = "Cost × 100"
@@ -82,7 +87,7 @@ class SweepView:
         return ", ".join(shown(v) if k == "method" else f"{k}={shown(v)}" for k, v in pairs)
 
     def excess(self, costs: Any) -> np.ndarray:
-        return np.maximum(100 * (np.asarray(costs) - self.best) / (abs(self.best) or 1), FLOOR)
+        return np.maximum(100 * (np.asarray(costs) - self.best) / (abs(self.best) or 1), self.floor)
 
     def boxes(self) -> tuple[list[str], Float[np.ndarray, "setting 5"], str]:
         """Labels, the final costs' range and quartiles, and a note on what was left out."""
@@ -141,7 +146,12 @@ class SweepView:
                 cell = row[setting.keys[y_key]], column[setting.keys[x_key]]
                 medians[cell] = statistics.median(setting.costs)
             panels[title] = self.excess(medians)
-        note = f"The best {len(panels)} of {len(members):,} panels." * (len(members) > len(panels))
+        notes = []
+        if len(members) > len(panels):
+            notes.append(f"The best {len(panels)} of {len(members):,} panels.")
+        if np.isnan(list(panels.values())).any():
+            notes.append("Blank: no feasible run.")
+        note = " ".join(notes)
         return HeatMap(x_key, y_key, x, y, panels, note) if panels else None
 
 
@@ -168,7 +178,7 @@ def log_range(values: np.ndarray) -> tuple[float, float]:
     return (usable.min() / 1.15, usable.max() * 1.15) if usable.size else (FLOOR, 1.0)
 
 
-def log_ticks(low: float, high: float) -> dict[float, str]:
+def log_ticks(low: float, high: float, floor: float = 0.0) -> dict[float, str]:
     """Round values for a log axis of any span, with their labels."""
     decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
     for steps in ([1], [1, 2, 5], [1, 1.5, 2, 3, 4, 5, 7]):
@@ -177,7 +187,7 @@ def log_ticks(low: float, high: float) -> dict[float, str]:
             break
     else:
         ticks = [float(f"{tick:.3g}") for tick in np.linspace(low, high, 9)[1::2]]
-    return {float(t): f"≤ {FLOOR:g}" if np.isclose(t, FLOOR) else f"{t:,.10g}" for t in ticks}
+    return {float(t): f"≤ {floor:g}" if np.isclose(t, floor) else f"{t:,.10g}" for t in ticks}
 
 
 def _spread(ranked: list[Setting], most: int) -> tuple[list[Setting], str]:

@@ -35,6 +35,7 @@ def axis(title: str = "", **more: Any) -> dict[str, Any]:
     return {
         "title": {"text": literal(title), "standoff": 10},
         "automargin": True,
+        "ticklabelstandoff": 4,
         "gridcolor": GRID,
         "zerolinecolor": GRID,
         "exponentformat": "none",

@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ffjax.analysis.baseline import describe_saving
+from ffjax.analysis.statistics import CONFIDENCE
 from ffjax.analysis.summary import Problem
 from ffjax.analysis.sweep import SweepView
 from ffjax.analysis.wording import counted, percent, provenance, shown
@@ -111,9 +112,6 @@ def _sweep(view: SweepView) -> dict[str, Any] | None:
     def of(key: str) -> list[Any]:
         return [row[key] for row in rows]
 
-    def p_values(key: str) -> list[str]:
-        return ["" if p is None else f"{p:.2g}" for p in of(key)]
-
     keys = view.keys or ["method"]
     values = {key: [setting.keys[key] for setting in settings[:MOST_ROWS]] for key in keys}
     columns = [
@@ -122,11 +120,8 @@ def _sweep(view: SweepView) -> dict[str, Any] | None:
         Column("Runs", of("runs"), 0),
         Column("Feasible, %", [100 * share for share in of("feasible_share")], 0),
         *(Column(key.capitalize(), of(key), 2) for key in ("best", "median", "worst", "std")),
-        Column("Median from", of("ci_low"), 2),
-        Column("to", of("ci_high"), 2),
-        Column("Confidence, %", [level and 100 * level for level in of("ci_level")], 0),
-        Column("p", p_values("p_value")),
-        Column("p, Holm", p_values("p_holm")),
+        Column("Interval of the median", [_interval(row) for row in rows]),
+        Column("p, Holm", ["" if p is None else f"{p:.2g}" for p in of("p_holm")]),
     ]
     return {
         "settings": len(settings),
@@ -153,9 +148,17 @@ def _finding(view: SweepView) -> str:
         return f"{text} Telling settings apart from chance takes several runs of each: set runs=30."
     differing = sum(p < SIGNIFICANCE for p in tested)
     return (
-        f"{text} The rank test tells {differing:,} of the {len(tested):,} tested against it apart "
-        f"from it, at the {percent(SIGNIFICANCE)} level after Holm's correction."
+        f"{text} Of the {counted(len(tested), 'setting')} tested against it, {differing:,} "
+        f"differ{'s' if differing == 1 else ''} by more than chance explains "
+        f"(p under {SIGNIFICANCE} after Holm's correction)."
     )
+
+
+def _interval(row: dict[str, Any]) -> str:
+    if row["ci_level"] is None:
+        return ""
+    level = "" if row["ci_level"] >= CONFIDENCE else f" ({row['ci_level']:.0%})"
+    return f"{row['ci_low']:,.2f} to {row['ci_high']:,.2f}{level}"
 
 
 def _cell(value: Any, decimals: int | None) -> str:

@@ -14,7 +14,7 @@ from ffjax.report.ledger import Ledger
 
 MOST_LAYERS, MOST_NAMED_ROWS, MOST_CELLS, MOST_BARS = 12, 60, 250_000, 200
 _COST_BANDS = ("#12344d", "#0072b2", "#56b4e9", "#f0c05a", "#e69f00", "#d55e00")
-_LOADING = [[0, "#cfe6f5"], [0.5, "#5aa9d6"], [1, INK]]
+_LOADING = [[0, "#d5eaf7"], [0.6, "#8cc4e6"], [1, "#1b76b0"]]
 _LEGEND_ABOVE = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"}
 
 

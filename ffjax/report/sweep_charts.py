@@ -34,7 +34,7 @@ def _distributions(view: SweepView) -> Chart:
     trace |= {"line": {"color": COLOURS[0], "width": 1.5}, "fillcolor": "#cfe6f5"}
     layout = {
         "height": 24 * len(labels) + 90,
-        "xaxis": _log_axis(view.axis_title, spread),
+        "xaxis": _log_axis(view.axis_title, spread, view.floor),
         "yaxis": named_axis(labels),
     }
     caption = f"Range, quartiles and median of each setting's feasible runs. {note}"
@@ -43,7 +43,7 @@ def _distributions(view: SweepView) -> Chart:
 
 def _heat_maps(view: SweepView, heat: HeatMap) -> Iterator[Chart]:
     low, high = heat.limits
-    ticks = log_ticks(low, high)
+    ticks = log_ticks(low, high, view.floor)
     bar = {"tickvals": numbers(np.log10(list(ticks)), _DECIMALS), "ticktext": list(ticks.values())}
     for title, medians in heat.panels.items():
         trace = {
@@ -56,7 +56,7 @@ def _heat_maps(view: SweepView, heat: HeatMap) -> Iterator[Chart]:
             "zmax": float(np.log10(high)),
             "colorscale": "Viridis",
             "reversescale": True,
-            "colorbar": bar | {"thickness": 12, "ticksuffix": "%"},
+            "colorbar": bar | {"thickness": 12},
             "hoverongaps": False,
             "hovertemplate": "%{x}, %{y}: %{customdata:.4g}%<extra></extra>",
         }
@@ -95,7 +95,7 @@ def _convergence(view: SweepView, bands: list[Band], x_title: str, note: str) ->
     levels = np.concatenate([*(band.quartiles.ravel() for band in bands), [*controls.values()]])
     layout = {
         "xaxis": _log_axis(x_title, x) if x_title == AXES["evaluations"] else axis(x_title),
-        "yaxis": _log_axis(view.axis_title, levels),
+        "yaxis": _log_axis(view.axis_title, levels, view.floor),
         "showlegend": True,
         "legend": {"tracegroupgap": 0},
     }
@@ -103,8 +103,8 @@ def _convergence(view: SweepView, bands: list[Band], x_title: str, note: str) ->
     return Chart(f"Convergence by {x_title.lower()}", caption, traces, layout)
 
 
-def _log_axis(title: str, values: np.ndarray) -> dict[str, Any]:
+def _log_axis(title: str, values: np.ndarray, floor: float = 0.0) -> dict[str, Any]:
     limits = log_range(values)
-    ticks = log_ticks(*limits)
+    ticks = log_ticks(*limits, floor)
     marks = {"tickvals": list(ticks), "ticktext": list(ticks.values()), "hoverformat": ",.5~r"}
     return axis(title, type="log", range=np.log10(limits).tolist(), **marks)
