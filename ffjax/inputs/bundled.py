@@ -14,12 +14,12 @@ _DAYS = {
 }
 _DESCRIPTIONS = {
     **{
-        f"sni-{day}": f"119 units, 24 hours, linear costs: {which} of Ecuador's grid (stand-in data)"
+        f"sni-{day}": f"119 units, 24 hours, linear costs: {which} in Ecuador (stand-in data)"
         for day, which in _DAYS.items()
     },
     "island40": "40 units, 24 hours: outages, deratings, must-run units and hydro (synthetic)",
     **{
-        f"kazarlis{size}": f"{size} units, 24 hours: quadratic and start costs, reserve (Kazarlis 1996)"
+        f"kazarlis{size}": f"{size} units, 24 hours: quadratic and start costs (Kazarlis 1996)"
         for size in (10, 20, 40, 100)
     },
     **{

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from os import PathLike, fspath
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -48,12 +49,12 @@ def _resolve(name_or_path: str | PathLike[str], findings: Findings) -> Path:
     if text in bundled_cases() and (path is None or isinstance(name_or_path, str)):
         if path:
             findings.note(text, f"is the bundled case; write ./{text} for the one in this folder")
+        if text.startswith("sni-"):
+            findings.note(text, "stand-in data, not the operator's")
         return FOLDER / text
     if path is None:
         hint = did_you_mean(text, [*bundled_cases(), *neighbours(Path(text))]) or "."
-        raise InputError(
-            f"there is no case {text!r}, bundled or on disk{hint} `ffjax cases` lists the bundled ones."
-        )
+        raise InputError(f"there is no case {text!r}{hint} `ffjax cases` lists the bundled ones.")
     return path
 
 
@@ -117,4 +118,5 @@ def _assemble(name: str, sheets: dict[str, Sheet], findings: Findings) -> Case |
         table.note_decimals()
     if not units or not demand or available is None:
         return None
-    return Case(name=name, units=units, available=available, kron=kron, **demand.series)
+    series: dict[str, Any] = demand.series
+    return Case(name=name, units=units, available=available, kron=kron, **series)

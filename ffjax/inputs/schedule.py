@@ -20,7 +20,7 @@ from ffjax.inputs.files.sheet import Room, Sheet
 from ffjax.inputs.findings import Findings, did_you_mean, listing, quoted
 from ffjax.inputs.tables.demand import note_numbering
 from ffjax.inputs.tables.layouts import SCHEDULE
-from ffjax.inputs.tables.locate import find_header
+from ffjax.inputs.tables.locate import Header, find_header
 from ffjax.inputs.tables.long_form import Entries, read_rows
 from ffjax.inputs.tables.table import Table
 from ffjax.model import Case, Schedule
@@ -104,24 +104,26 @@ def _read_sheet(path: Path, case: Case, roster: Roster, findings: Findings) -> S
     return found[0]
 
 
+def _is_long_form(header: Header, roster: Roster) -> bool:
+    titles = [text for text in header.texts if text]
+    if titles == ["unit", "period", "on", "power"]:
+        return True
+    # The units of a grid may be called anything, "unit" and "P" too.
+    if len(roster.match(header.sheet, titles[1:])) == len(roster.names) == len(titles) - 1:
+        return False
+    if header.names >= set(SCHEDULE.required):
+        return True
+    return "unit" in header.names and len(header.names) > 1 and not any(map(read_label, titles))
+
+
 def _read_entries(sheet: Sheet, case: Case, roster: Roster, findings: Findings) -> Entries | None:
     header = find_header(sheet, SCHEDULE, may_turn=False)
-    has_all = header is not None and header.names >= set(SCHEDULE.required)
-    # A grid's units may be called anything, "P" and "Power" too.
-    if (
-        header
-        and has_all
-        and not (len(roster.match(sheet, header.texts)) >= max(2, len(roster.names)))
-    ):
+    if header and _is_long_form(header, roster):
         return read_rows(Table(header, SCHEDULE, findings), roster)
 
     from ffjax.inputs.tables.grid import find_frame, read_grid
 
-    is_long = header is not None and header.names >= {"unit"} and len(header.names) > 1
-    is_long = is_long and header is not None and not any(map(read_label, header.texts))
     frame = find_frame(sheet, roster, findings)
-    if header and (has_all or is_long) and not (frame and frame.score[0] >= len(roster.names) > 1):
-        return read_rows(Table(header, SCHEDULE, findings), roster)
     if frame is None:
         findings.error(
             sheet.label,

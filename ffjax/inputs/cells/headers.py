@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ffjax.inputs.cells.measures import Measure, Quantity, read_measure
-from ffjax.inputs.cells.words import phrases, spaced, words
+from ffjax.inputs.cells.words import phrases, respelt, spaced, words
 from ffjax.inputs.findings import closest
 
 _BRACKETS = r"[(\[{](.*)[)\]}]"
@@ -73,8 +73,11 @@ class Layout:
         parts = words(re.sub(_BRACKETS, " ", header, flags=re.DOTALL))
         typed = re.sub(r"[\W_]", "", header.partition("(")[0])
         spellings = {k: v[0] for k, v in self._index.items() if isinstance(k, str) and v[1] < 2}
+        if found := self._lookup([respelt(part) for part in parts]):
+            return found[0]
         for text in (typed, "".join(parts)):
-            match = closest(text, spellings, cutoff=0.75 if len(text) < 5 else 0.8)
+            alike = [spelling for spelling in spellings if abs(len(spelling) - len(text)) < 2]
+            match = closest(text, alike, cutoff=0.75 if len(text) < 5 else 0.8)
             if match and len(text) > 3:
                 return spellings[match]
         return None
@@ -84,7 +87,8 @@ class Layout:
         for length in range(len(parts), 0, -1):
             found = self._lookup(parts[:length])
             if found and (trailing := read_measure(parts[length:])):
-                if self.columns[found[0]].quantity is None and trailing.is_stated:
+                is_numeric = self.columns[found[0]].quantity is not None
+                if parts[length:] not in ([], ["net"]) and not (is_numeric and trailing.is_stated):
                     continue
                 # Asides explain the signs and values: "(+ on, - off)", "(1 = yes)".
                 measure = read_measure(parts[length:] + aside)

@@ -21,7 +21,7 @@ _CURRENCIES = {"euro": "eur", "euros": "eur", "soles": "pen"} | {
     code: code for code in word_set("usd eur gbp cop mxn clp pen ars brl cad aud inr jpy cny chf")
 }
 # Words that explain a column without changing what its numbers mean.
-_ASIDES = word_set("net optional opcional required forecast on off positive negative rad start")
+_ASIDES = word_set("net optional opcional required forecast on off positive negative rad")
 
 
 class Quantity(NamedTuple):
@@ -93,6 +93,8 @@ def read_measure(parts: Sequence[str]) -> Measure | None:
             scale, power = scale * last_power ** (int(word) - 1), power + sign * (int(word) - 1)
         elif word in _MINUTES and not minutes:
             minutes = sign * _MINUTES[word]
+        elif word == "start" and sign < 0:
+            minutes = -60  # like "per hour", it is a lump sum and no price of energy
         elif word in _THOUSANDS and sign > 0:
             scale *= 1000
         elif (word in _CENTS or word in _ANY_MONEY or word in _CURRENCIES) and sign > 0:

@@ -38,7 +38,7 @@ class Numbers:
         self._cells = cells
 
     def read(self, cell: str, quantity: Quantity, factor: Decimal | None = None) -> float:
-        """The cell's value in the quantity's own measure. `factor` is the header's, if it has one."""
+        """The cell's value in the quantity's own measure. `factor` is its header's, if any."""
         if type(cell) is Stored or _SIMPLE.fullmatch(cell):
             number = float(cell)
         elif isinstance(cell, Broken):
@@ -58,7 +58,7 @@ class Numbers:
     @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that this table's unmistakable numbers use."""
-        marks = set()
+        marks: set[str] = set()
         for cell in {cell for cell in self._cells() if type(cell) is str}:
             try:
                 readings = _readings(_undress(cell)[1])
@@ -120,6 +120,8 @@ def split_pairs(cell: str, link: str) -> list[tuple[str, str]] | None:
                 return None
             flat += halves
         flat += pieces[-1:]
+        if " " in flat[0].strip() + flat[-1].strip():  # a stray number, not a thousands mark
+            return None
         pairs = [flat[index : index + 2] for index in range(0, len(flat), 2)]
     if any(len(pair) != 2 for pair in pairs):
         return None

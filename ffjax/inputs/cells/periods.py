@@ -18,6 +18,7 @@ Report = Callable[[int, str], None]
 
 _DAY = 1440
 _PREFIX = r"(?:hour ?ending|hours?|horas?|hrs?|he|h|periodo?|per|p|t|int\w*)?[ _.=#-]*"
+_NUMBER = r"\+?(\d{1,9}(?:[.,]\d+)?(?:e\+?0?\d)?) ?(?:h|o|a|st|nd|rd|th)?"
 _CLOCK = r"(\d{1,3})(?:[:h.](\d\d)(?::(\d\d)(?:[.,]\d+)?)?)? ?(?:([ap])\.? ?m\.?|h|hr?s\.?)?"
 _DATE = (
     r"(?:[a-z]{3,9}\.?,? )??(\d{1,4}|[a-z]{3,10})(?:[-/. ]| de )(\d{1,2}|[a-z]{3,10})"
@@ -87,11 +88,9 @@ def read_label(cell: str) -> Label | None:
     if len(cell) > 60 or isinstance(cell, Broken):
         return None
     text = " ".join(folded(cell).lstrip("'").split())
-    if match := re.fullmatch(_PREFIX + r"(\d{1,9}(?:[.,]\d+)?) ?(?:h|o|a|st|nd|rd|th)?", text):
-        if text.startswith("-"):
-            return None
-        if grouped := re.fullmatch(r"[1-9]\d?[.,]\d{3}", text):
-            return Label(60 * int(re.sub(r"\D", "", grouped[0])), numbered=True)
+    if text.startswith("-"):
+        return None
+    if match := re.fullmatch(_PREFIX + _NUMBER, text):
         return Label(round(60 * float(match[1].replace(",", "."))), numbered=True)
     if (match := re.fullmatch(_DATE, text)) and any(days := _days(*match.groups()[:3])):
         zone = re.fullmatch(r"(.*:\d\d(?:\.\d+)?) ?(?:z|utc|gmt|([-+])(\d\d):?(\d\d)?)", match[4])
@@ -104,7 +103,7 @@ def read_label(cell: str) -> Label | None:
             offset = (60 * int(zone[3] or 0) + int(zone[4] or 0)) * (-1 if zone[2] == "-" else 1)
             return Label(clock.minutes - offset, days=days)
         return None
-    return _read_time(re.sub(f"^(?:{_PREFIX}|de )(?=\\d)", "", text)) if text[:1] != "-" else None
+    return _read_time(re.sub(f"^(?:{_PREFIX}|de )(?=\\d)", "", text))
 
 
 def read_timeline(
@@ -145,6 +144,8 @@ def read_timeline(
 
 
 def _labels(cells: Sequence[str], report: Report) -> list[Label] | None:
+    if "999" in cells:  # then 1,000 and 1.000 are what comes next
+        cells = [re.sub(r"^(\d\d?)[., ](\d{3})$", r"\1\2", cell) for cell in cells]
     found = [read_label(cell) for cell in cells]
     for index, label in enumerate(found):
         if label is None:

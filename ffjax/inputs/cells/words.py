@@ -6,6 +6,8 @@ import re
 import unicodedata
 from itertools import product
 
+from ffjax.inputs.findings import closest
+
 # Each line: the word that the vocabulary uses, then the words that mean the same.
 _SAME = """
 min minimum minimo minima minimal minimos minimas lower inferior
@@ -107,6 +109,12 @@ def folded(text: str) -> str:
 def words(text: str) -> list[str]:
     found = _WORD.findall(folded(text[:200]))
     return [_SYMBOLS.get(w) or _CANONICAL.get(w, w) for w in found if w not in _FILLERS]
+
+
+def respelt(word: str) -> str:
+    """The known word that this one nearly is, or itself."""
+    match = closest(word, _CANONICAL, cutoff=0.85)
+    return _CANONICAL[match] if match else word
 
 
 def spaced(text: str) -> str:

@@ -49,7 +49,7 @@ def read_delimited(label: str, data: bytes, room: Room, findings: Findings) -> S
 
 
 def _lines(data: bytes, encoding: str) -> Iterator[str]:
-    if encoding == "utf-8-sig":
+    if not encoding.startswith(("utf-16", "utf-32")):
         data = data.rstrip(b"\0\x1a")
     return io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
 
@@ -73,7 +73,7 @@ def _find_separator(lines: Iterable[str]) -> str:
 
 
 def _unaligned(lines: Iterable[str], head: list[str]) -> Iterator[str]:
-    """Tabs for the spaces between columns. Where columns are padded, one space is part of a name."""
+    """Tabs for the spaces between columns. In padded columns, one space is part of a name."""
     padded = 2 * sum("  " in line.strip() for line in head) > len(head)
     gap = re.compile(r'("[^"]*")|' + (r" {2,}| (?=-?[\d.,]+$)" if padded else " +"))
     return (gap.sub(lambda match: match[1] or "\t", line.strip()[:1_000_000]) for line in lines)

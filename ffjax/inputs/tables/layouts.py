@@ -73,7 +73,7 @@ UNITS = Layout(
         "start_cost": Column(
             MONEY,
             "hot? start up? cost, cost start hot, hot startup cost, "
-            "startup cost, start hot, cost on",
+            "startup cost, start hot, cost on, cost per start",
         ),
         "cold_start_cost": Column(MONEY, "cold start up? cost, cold startup cost"),
         "cold_start_after": Column(
@@ -92,7 +92,8 @@ DEMAND = Layout(
         "day": _DAY,
         "demand": Column(
             POWER,
-            "total/system/forecast/schedule/hourly/horaria? demand, demand system total/forecast, pd",
+            "total/system/forecast/schedule/hourly/horaria? demand, "
+            "demand system total/forecast, pd",
             "net/thermal/residual demand, forecast, power/energy",
         ),
         "losses": Column(POWER, "system/transmission/transmision/network/total? loss"),
@@ -127,7 +128,8 @@ SCHEDULE = Layout(
         "day": _DAY,
         "on": Column(
             None,
-            "is? on, on per? off, status/commitment/committed/commit/u, run/service, on status, linea",
+            "is? on, on per? off, status/commitment/committed/commit/u, "
+            "run/service, on status, linea",
         ),
         "power": Column(
             POWER,

@@ -39,9 +39,13 @@ def find_header(sheet: Sheet, layout: Layout, *, may_turn: bool = True) -> Heade
     best = _search(sheet, layout, TITLE_ROWS)
     if may_turn and sheet.height <= _WIDEST and not (best and best.names >= set(layout.required)):
         turned = _search(sheet.transposed(), layout, SIDE_COLUMNS)
-        if turned and len(turned.names) > (len(best.names) if best else 1):
+        if turned and _merit(turned) > (_merit(best) if best else (1, 0)):
             return turned
     return best
+
+
+def _merit(header: Header) -> tuple[int, int]:
+    return len(header.names), -sum(text[:1].isdigit() for text in header.texts)
 
 
 def _search(sheet: Sheet, layout: Layout, depth: int) -> Header | None:

@@ -105,4 +105,5 @@ def _first_rows(keys: Sequence[Key]) -> dict[Key, int]:
 
 
 def _filled_down(cells: Sequence[str]) -> Sequence[str]:
-    return list(accumulate(cells, lambda above, cell: cell or above)) if any(cells) else cells
+    filled = list(accumulate(cells, lambda above, cell: cell or above))
+    return filled

@@ -10,11 +10,11 @@ from typing import TypeVar
 from ffjax.inputs.cells.headers import Heading, Layout
 from ffjax.inputs.cells.measures import CURVE, stated_scale
 from ffjax.inputs.cells.numbers import DASHES, Numbers, Unreadable
-from ffjax.inputs.cells.periods import read_label
-from ffjax.inputs.files.sheet import Banner, Sheet
+from ffjax.inputs.files.sheet import Sheet
 from ffjax.inputs.findings import Findings, listing, quoted
 from ffjax.inputs.tables.locate import Header, find_header
-from ffjax.inputs.tables.strangers import column_fault, is_footnote, is_summary
+from ffjax.inputs.tables.remarks import remark_rows
+from ffjax.inputs.tables.strangers import column_fault
 
 Value = TypeVar("Value")
 
@@ -35,7 +35,8 @@ class Table:
         self._header = header
         self._choose_columns()
         self._read_measures()
-        self._drop_remarks()
+        self.drop(remark_rows(self), "the remarks or totals")
+        self._note_short_rows()
         self._judge_other_columns()
 
     @classmethod
@@ -209,65 +210,12 @@ class Table:
         if len(currencies := currencies - {""}) > 1:
             self.header_error(None, f"the costs mix currencies: {listing(sorted(currencies))}")
 
-    def _drop_remarks(self) -> None:
-        """Leave out footnotes, headings, repeated headers and rows of totals."""
-        key = self.layout.required[0]
-        if key not in self.columns:
-            return
-        keys = self.text(key)
-        numeric = [self.text(n) for n in self.columns if self.layout.columns[n].quantity]
-        last = self.text(self.layout.required[-1])
-        odd = {cell for cell in set(keys) if not cell or self._is_aside(key, cell)}
-        dropped = set()
-        for index, (cell, value) in enumerate(zip(keys, last, strict=True)):
-            if value and cell not in odd:
-                continue
-            row = self.sheet.row(self.rows[index])
-            has_numbers = any(c.isdigit() for column in numeric for c in column[index][:3])
-            is_alone = not any(
-                row[column] for column in self.columns.values() if row[column] != cell
-            )
-            if not cell:
-                is_remark = is_alone or any(is_summary(text) for text in row[:8] if text)
-            elif key == "period":
-                is_remark = not read_label(cell) and (cell in odd or is_alone)
-            else:
-                is_remark = not has_numbers and (
-                    cell in odd or (is_alone and self._is_prose(index, cell))
-                )
-            if is_remark:
-                dropped.add(index)
-        self.drop(dropped, "the remarks or totals")
-        short = {row for row, width in self.sheet.short_rows if width < self._width}
+    def _note_short_rows(self) -> None:
+        width = self.sheet.column_numbers[max(self.columns.values(), default=0)]
+        short = {row for row, cells in self.sheet.short_rows if cells < width}
         for index, row in enumerate(self.rows if short else ()):
             if row in short:
                 self.note("took the missing last cells as empty in", self.position(index))
-
-    @property
-    def _width(self) -> int:
-        return self.sheet.column_numbers[max(self.columns.values())]
-
-    def _is_aside(self, key: str, cell: str) -> bool:
-        if cell.isdigit():
-            return False
-        return (
-            cell == self.title(key) or is_footnote(cell) or (key == "period" and is_summary(cell))
-        )
-
-    def _is_prose(self, index: int, cell: str) -> bool:
-        """Whether text alone in its row is a heading or a note, not a unit left unfinished."""
-        row, numbers = self.rows[index], self.sheet.row_numbers
-        stands_apart = index > 0 and numbers[row] - numbers[row - 1] > 1
-        parts = cell.casefold().split()
-        return (
-            isinstance(cell, Banner)
-            or (stands_apart and len(parts) > 1)
-            or len(parts) > 5
-            or ": " in cell
-            or cell.endswith((".", ":"))
-            or is_summary(cell)
-            or not {"units", "unidades", "plants", "centrales"}.isdisjoint(parts)
-        )
 
     def _judge_other_columns(self) -> None:
         header, used = self._header, set(self.columns.values())
