@@ -44,7 +44,10 @@ def run_job(config: DictConfig) -> int:
     began = time.monotonic()
     use_all_cores()
     try:
-        values = {key: checked(key, OmegaConf.select(config, key)) for key in flatten(config)}
+        values = {
+            key: checked(key, OmegaConf.select(config, key, default=value))
+            for key, value in flatten(config).items()
+        }
         path = Path(HydraConfig.get().runtime.output_dir)
         return carry_out(plan([Point.of(values)], []), path, values, {}, began=began)
     except FfjaxError as error:

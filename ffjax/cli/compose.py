@@ -51,7 +51,6 @@ class Composer:
             search_path.prepend("command-line", extra, SearchPathQuery(provider="schema"))
         GlobalHydra.instance().clear()
         self.hydra = Hydra.create_main_hydra2("ffjax", search_path)
-        self.groups = set(self.hydra.config_loader.list_groups(""))
         self._parser = OverridesParser.create(self.hydra.config_loader)
 
     def typed(self) -> dict[str, Override]:
@@ -72,7 +71,9 @@ class Composer:
             raise InputError(f"{line} cannot be read as key=value: {cause}") from error
 
     def is_group(self, key: str) -> bool:
-        return key.partition("/")[0] in self.groups and "." not in key
+        if key in KEYS or not key or "." in key:
+            return False
+        return any(source.is_group(key) for source in self.hydra.config_loader.get_sources())
 
     def compose(self, overrides: list[str]) -> DictConfig:
         return self.hydra.compose_config(self.name, overrides, RunMode.RUN)

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
@@ -35,9 +36,13 @@ class Grid:
         """Each swept key, with its sweep as it was written."""
         return {key: axis.get_value_string() for key, axis in self.axes.items() if _sweeps(axis)}
 
+    @cached_property
+    def _fixed(self) -> dict[str, Any]:
+        return flatten(self.config)
+
     def size(self) -> float:
         """How many runs, without listing them."""
-        axes = dict(self.axes)
+        axes = self.axes
         points = math.prod(_count(axis) for axis in axes.values())
         if points > MAX_RUNS:
             return points
@@ -48,7 +53,7 @@ class Grid:
 
     def values(self) -> Iterator[dict[str, Any]]:
         """Each point's checked values by key, in an order that is the same however it is typed."""
-        base = flatten(self.config) | dict.fromkeys(self.axes)
+        base = self._fixed | dict.fromkeys(self.axes)
         axes = {key: _values(self.axes[key]) for key in KEYS if key in self.axes}
         late = [key for key in KEYS if any(map(_interpolates, axes.get(key, [base[key]])))]
         for key in KEYS:
@@ -86,12 +91,13 @@ def grids(composer: Composer, overrides: dict[str, Override]) -> list[Grid]:
 
 def flatten(config: DictConfig) -> dict[str, Any]:
     """The config's own values by dotted key, unresolved. A key that ffjax lacks is an error."""
-    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    flat = _dotted(OmegaConf.to_container(own))
+    own = config.items_ex(resolve=False, keys=[key for key in config if key != "hydra"])
+    flat = _dotted({k: OmegaConf.to_container(v) if OmegaConf.is_config(v) else v for k, v in own})
     if flat.get("tracking") in ("none", "mlflow"):
-        raise InputError(
-            f"In a config file, write `defaults: [{{override /tracking: {flat['tracking']}}}]`"
-        )
+        # A config file has set the group's name as a value, as one would on the command line.
+        flat |= {"tracking.enabled": flat.pop("tracking") != "none", "tracking.experiment": "ffjax"}
+    if any(key.startswith("experiment.") for key in flat):
+        raise InputError("An experiment file must begin with the line `# @package _global_`")
     for key in flat.keys() - KEYS.keys():
         refuse_key(key)
     return dict.fromkeys(KEYS) | flat
@@ -101,7 +107,7 @@ def _expand(composer: Composer, overrides: dict[str, Override], choices: Choices
     for key, override in overrides.items():
         if not _sweeps(override):
             continue
-        if (key not in KEYS and not composer.is_group(key)) or key.startswith(_FOR_THE_WHOLE_COMMAND):
+        if key == "swarm" or key.startswith(_FOR_THE_WHOLE_COMMAND):
             raise InputError(f"{override.input_line}: {key} cannot be swept")
         if composer.is_group(key):
             _count(override)
@@ -131,7 +137,7 @@ def _params(composer: Composer, config: DictConfig) -> dict[str, Override]:
 
 
 def _dotted(content: Any, prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in content.items():
         name = f"{prefix}{key}"
         nested = isinstance(value, dict) and name not in KEYS
@@ -171,5 +177,5 @@ def _values(axis: Override) -> list[Any]:
         return [sweep]
     if isinstance(sweep, Sweep) and getattr(sweep, "shuffle", False):
         # The runs are batched anyway, and a random order would number them anew on resuming.
-        axis = replace(axis, _value=replace(sweep, shuffle=False))  # type: ignore[arg-type,call-arg]
+        axis = replace(axis, _value=replace(sweep, shuffle=False))  # type: ignore[arg-type]
     return [v.text if isinstance(v, QuotedString) else v for v in axis.sweep_iterator()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from typing import Any
 
+from ffjax.analysis.wording import counted
 from ffjax.cli.terminal import say, warn
 from ffjax.errors import InputError, NoScheduleError
 from ffjax.results import ResultFolder
@@ -29,7 +30,7 @@ def tell(plan: Plan, folder: ResultFolder, account: Account, began: float) -> in
 
     lines: Lines = []
     if len(plan.groups) > 1:
-        title = f"{len(plan.groups)} problems"
+        title = "Best results on " + ", ".join(plan.cases)
         lines += [("best", row) for row in _clipped(_table(solved, plan.swept_keys))]
         for group, result in solved.items():
             lines += [("baseline", f"{group.title}: {line}") for line in _baseline(result)[:1]]
@@ -37,7 +38,7 @@ def tell(plan: Plan, folder: ResultFolder, account: Account, began: float) -> in
         group = plan.groups[0]
         units, periods = len(group.case.units), len(group.case.periods)
         title = f"{group.case.name} by {group.problem.method}: "
-        title += f"{_count(units, 'unit')}, {_count(periods, 'period')}"
+        title += f"{counted(units, 'unit')}, {counted(periods, 'period')}"
         if solved:
             lines += _details(solved[group], units, plan)
     lines += _work(plan, list(results.values()), account, time.monotonic() - began)
@@ -84,7 +85,7 @@ def _table(solved: dict[PlannedGroup, dict[str, Any]], swept_keys: list[str]) ->
             group.title,
             f"cost {_money(result['cost'])}",
             "" if result["gap"] is None else f"gap {result['gap']:.4%}",
-            _count(result["units_dispatched"], "unit"),
+            counted(result["units_dispatched"], "unit"),
             _best_run(result, swept_keys) if result["swarm_cost"] is not None else "",
         )
         for group, result in solved.items()
@@ -132,8 +133,4 @@ def _clipped(lines: list[str]) -> list[str]:
 
 
 def _money(cost: float) -> str:
-    return f"{cost:.2f}" if abs(cost) >= 1000 else f"{cost:.4f}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{cost:,.2f}" if abs(cost) >= 1000 else f"{cost:.4f}"

@@ -103,14 +103,14 @@ class Pending:
 
     def __init__(self, number: int, outcome: Outcome) -> None:
         self._rows: list[tuple[Any, ...]] = []
-        self._points: list[np.ndarray] = []
+        self._points: list[bytes] = []
         self._best = number, outcome
         self.add(number, outcome)
 
     def add(self, number: int, outcome: Outcome) -> None:
         settings = (getattr(outcome.run, name) for name in (*SWARM_COLUMNS, "seed"))
         cost = math.nan if outcome.cost is None else outcome.cost
-        self._points.append(_thin(number, outcome.curve, outcome.evaluations))
+        self._points.append(_thin(number, outcome.curve, outcome.evaluations).tobytes())
         self._best = min(
             self._best,
             (number, outcome),

@@ -102,7 +102,7 @@ def _difference(other: ResultFolder, manifest: dict[str, Any]) -> str:
 
 
 def _flat(config: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         parts = value.items() if isinstance(value, dict) else [("", value)]
         flat |= {f"{key}.{name}".rstrip("."): item for name, item in parts}

@@ -38,14 +38,14 @@ class ResultFolder:
             self.swept_keys: list[str] = manifest["swept_keys"]
             self._info: dict[str, Any] = manifest["info"]
             self._groups = [self._group(**entry) for entry in manifest["groups"]]
+            further = [key for key in self._groups[0].labels if key not in RUN_COLUMNS]
         except InputError:
             raise
         except (FileNotFoundError, NotADirectoryError):
             lack = f"it has no {MANIFEST}" if self.path.is_dir() else "there is no such folder"
             raise InputError(f"{self.path} is not a result folder of ffjax: {lack}") from None
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"{self.path / MANIFEST} is damaged, or not ffjax's") from error
-        further = [key for key in self._groups[0].labels if key not in RUN_COLUMNS]
         self.setting_keys: list[str] = ["case", "method", *SWARM_COLUMNS, *further]
         self.columns: list[str] = [*RUN_COLUMNS, *further]
 

@@ -83,7 +83,8 @@ def plan(points: Iterable[Point], swept: Iterable[str], *, here: bool = True) ->
         case = replace(read[source][0], name=names[source])
         return case if periods is None else case.window(*parse_periods(periods))
 
-    groups, size = [], 0
+    groups: list[PlannedGroup] = []
+    size = 0
     for (problem, swarms), row in zip(wanted.items(), values, strict=True):
         case = window(problem.case, problem.periods)
         baseline, notes = None, read[problem.case][1]

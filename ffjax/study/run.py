@@ -73,8 +73,7 @@ def finish(
         _lift_best(folder)
         write_tables(folder)
         write_summary(folder)
-        shutil.rmtree(folder.path / FIGURES, ignore_errors=True)
-    if figures and not (folder.path / FIGURES).exists():
+    if figures and not (folder.finished and (folder.path / FIGURES).exists()):
         account.failures += _draw(folder)
     if not folder.finished:
         (folder.path / FINISHED).touch()

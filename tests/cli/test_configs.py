@@ -1,0 +1,102 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+from ffjax.cli.compose import conf_folder
+from tests.cli.harness import SWARM, result, rows
+
+FILES = sorted(path.relative_to(conf_folder()) for path in conf_folder().rglob("*.yaml"))
+EXPERIMENT = """\
+# @package _global_
+defaults:
+  - override /tracking: none
+case: fleet
+runs: 2
+hydra:
+  sweeper:
+    params:
+      swarm.alpha: 0.1,0.2
+      swarm.gamma: range(1,4)
+"""
+
+
+def experiment(name, text):
+    Path("my conf/experiment").mkdir(parents=True, exist_ok=True)
+    Path(f"my conf/experiment/{name}.yaml").write_text(text)
+    return "--config-dir", "my conf", "output=out", *SWARM
+
+
+@pytest.mark.parametrize("file", FILES, ids=str)
+def test_every_config_composes_and_runs_shrunk(ffjax, file):
+    group, option = file.parent.as_posix(), file.stem
+    words = ["-m", *([f"{group}={option}"] if group != "." else [])]
+    if group == "hydra/launcher":  # experiments/slurm_check.sh runs it on a real Slurm
+        launcher = yaml.safe_load(ffjax(*words[1:], "--cfg", "hydra").out)["hydra"]["launcher"]
+        assert launcher["_target_"].endswith("SlurmLauncher") and launcher["gres"] == "gpu:1"
+        return
+    if group == "experiment":
+        assert ffjax(*words, "--cfg", "job").status == 0
+    else:
+        words.append(SWARM[0])
+    small = ["case=fleet", "periods=null", "runs=1", *SWARM[1:], "tracking.enabled=false"]
+    assert ffjax(*words, *small, "output=out").status == 0
+    assert all(row["feasible"] == "True" for row in rows("out/runs.csv"))
+
+
+@pytest.mark.parametrize("words", [("-m", "experiment=mine"), ("+experiment=mine",)])
+def test_a_users_experiment_sweeps(ffjax, words):
+    assert ffjax(*experiment("mine", EXPERIMENT), *words).status == 0
+    points = [(row["alpha"], row["gamma"], row["seed"]) for row in rows("out/runs.csv")]
+    assert points == [
+        (a, g, s) for a in ("0.1", "0.2") for g in ("1.0", "2.0", "3.0") for s in "01"
+    ]
+
+
+def test_the_command_line_beats_an_experiments_params(ffjax):
+    words = "-m", "experiment=mine", "swarm.alpha=0.7", "swarm.gamma=5", "runs=1"
+    assert ffjax(*experiment("mine", EXPERIMENT), *words).status == 0
+    assert [(row["alpha"], row["gamma"]) for row in rows("out/runs.csv")] == [("0.7", "5.0")]
+
+
+def test_experiments_can_be_swept(ffjax):
+    experiment("other", EXPERIMENT.replace("0.1,0.2", "[0.9]").replace("runs: 2", "runs: 1"))
+    assert ffjax(*experiment("mine", EXPERIMENT), "-m", "experiment=mine,other").status == 0
+    assert [row["experiment"] for row in rows("out/runs.csv")] == ["mine"] * 12 + ["other"] * 3
+
+
+def test_an_interpolation_follows_the_swept_key(solve):
+    assert solve(*SWARM, "-m", "swarm.alpha=0.1,0.2", "swarm.beta_min=${swarm.alpha}").status == 0
+    assert [row["beta_min"] for row in rows("out/runs.csv")] == ["0.1", "0.2"]
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        (EXPERIMENT.replace("swarm.alpha", "swarm.alfa"), "swarm.alpha?"),
+        (EXPERIMENT.replace("runs:", "rnus:"), "runs?"),
+        (EXPERIMENT.replace("runs: 2", "runs: many"), "runs=many"),
+        (EXPERIMENT.replace("runs: 2", "runs: [2"), "mine.yaml"),
+        ("runs: 2", "# @package _global_"),
+    ],
+)
+def test_a_malformed_experiment_exits_2(ffjax, text, named):
+    ended = ffjax(*experiment("mine", text), "-m", "experiment=mine")
+    assert ended.status == 2 and named in ended.err
+
+
+def test_an_experiment_may_turn_tracking_off_by_value(ffjax):
+    text = "# @package _global_\ncase: fleet\ntracking: none\n"
+    assert ffjax(*experiment("mine", text), "experiment=mine").status == 0
+    assert not Path("mlflow.db").exists()
+
+
+def test_the_basic_sweeper_gives_the_same_costs_job_by_job(solve):
+    sweep = *SWARM, "-m", "swarm.alpha=0.1,0.9"
+    assert solve(*sweep).status == 0
+    basic = *sweep, "hydra/sweeper=basic", "output=job, by job"
+    assert solve(*basic).status == solve(*basic).status == 0
+    costs = [repr(result(f"job, by job/{job}")["cost"]) for job in (0, 1)]
+    assert costs == [row["cost"] for row in rows("out/runs.csv")]
+    assert solve(*basic, "seed=1").status == solve(*basic, "output=out").status == 2
+    assert solve(*sweep, "output=job, by job").status == 2

@@ -1,0 +1,3 @@
+from tests.cli.harness import ffjax, solve
+
+__all__ = ["ffjax", "solve"]

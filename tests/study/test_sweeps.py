@@ -1,0 +1,128 @@
+from pathlib import Path
+
+import pytest
+
+from ffjax.methods.run import Limits
+from ffjax.results import ResultFolder
+from ffjax.solver import Solver
+from tests.cli.harness import (
+    DEFAULTS,
+    HOURLY_OPTIMUM,
+    OPTIMUM,
+    SWARM,
+    result,
+    rows,
+    start,
+    wait,
+    write_fleet,
+)
+
+SWEEP = (
+    *("-m", "case=sni-saturday", "periods=20", "method=paper", "swarm.iterations=3", "runs=3"),
+    *("swarm.fireflies=4,6", "swarm.alpha=0.1,0.8", "swarm.gamma=range(1,3)"),
+)
+
+
+def test_a_run_costs_the_same_alone_in_tasks_and_on_four_devices(solve):
+    assert solve(*SWEEP).status == 0
+    table = rows("out/runs.csv")
+    assert len(table) == 24 and len({row["cost"] for row in table}) > 6
+    assert len(rows("out/summary.csv")) == 8
+    assert list(Path("out/figures").glob("*.png"))
+
+    for number, row in list(enumerate(table))[1::7]:
+        swarm = [f"swarm.{key}={row[key]}" for key in list(row)[2:8]]
+        solve(*SWEEP[1:4], *swarm, f"seed={row['seed']}", f"output={number}")
+        assert repr(result(str(number))["cost"]) == row["cost"]
+
+    launcher = "hydra/launcher=submitit_local", "hydra.sweeper.tasks=2"
+    assert solve(*SWEEP, *launcher, "output=in ${tasks}, é").status == 0
+    assert wait(start(*DEFAULTS, *SWEEP, "output=four", JAX_NUM_CPU_DEVICES="4")).status == 0
+    for other in ("in ${tasks}, é", "four"):
+        for name in ("runs.csv", "summary.csv", "schedule.csv"):
+            assert Path(other, name).read_bytes() == Path("out", name).read_bytes()
+
+
+def test_each_case_and_method_has_a_subfolder(solve):
+    write_fleet("other/fleet", demand="period,demand\n1,80\n")
+    assert solve("case=fleet,other/fleet", "-m", "method=merit,milp").status == 0
+    assert not Path("out/result.json").exists()
+    costs = {
+        path.parent.name: result(path.parent)["cost"] for path in Path("out").glob("*/result.json")
+    }
+    assert len(costs) == len(rows("out/runs.csv")) == 4
+    assert costs["fleet_milp"] == pytest.approx(OPTIMUM)
+    assert costs["other-fleet_milp"] == pytest.approx(HOURLY_OPTIMUM[0])
+
+
+def test_further_swept_keys_become_columns(solve):
+    assert solve("-m", "method=milp", "periods=1,2-3", "polish=false,true", "seed=4,2").status == 0
+    table = rows("out/runs.csv")
+    assert list(table[0])[-3:] == ["evaluations", "periods", "polish"]
+    assert len({(row["periods"], row["polish"], row["seed"]) for row in table}) == len(table) == 8
+    for row in table:
+        hours = HOURLY_OPTIMUM[:1] if row["periods"] == "1" else HOURLY_OPTIMUM[1:]
+        assert float(row["cost"]) == pytest.approx(sum(hours))
+
+
+def test_one_case_and_method_has_its_result_on_top_whatever_is_swept(solve):
+    assert solve("-m", *SWARM, "polish=false,true").status == 0
+    below = [result(path.parent)["cost"] for path in Path("out").glob("*/result.json")]
+    assert len(below) == 2 and result()["cost"] == min(below)
+
+
+def test_no_run_is_made_twice(solve):
+    words = "method=paper,merit", "swarm.alpha=0.1,0.2,0.1", "seed=0,1", "runs=2"
+    assert solve("-m", *SWARM, *words).status == 0
+    assert [row["method"] for row in rows("out/runs.csv")] == ["paper"] * 6 + ["merit"] * 3
+
+
+def test_a_refused_or_unservable_pair_does_not_sink_the_others(solve):
+    write_fleet("short", demand="period,demand\n1,999\n")
+    ended = solve("-m", "method=milp", "case=valve3,short,fleet")
+    assert ended.status == 0 and "valve" in ended.err and "short" in ended.err
+    assert [row["feasible"] for row in rows("out/runs.csv")] == ["False", "True"]
+    assert result("out/valve3_milp")["status"] == "not_found"
+    assert solve("-m", "case=short", "seed=0,1", "output=none").status == 3
+    assert solve("method=milp", "case=valve3", "output=refused").status == 2
+
+
+def test_a_failing_setting_does_not_sink_the_others_and_is_tried_again(solve, monkeypatch):
+    run = Solver.run
+
+    def faulty(self, runs, *rest):
+        if any(r.alpha == 0.2 for r in runs):
+            raise RuntimeError("planted")
+        yield from run(self, runs, *rest)
+
+    sweep = "-m", *SWARM, "swarm.alpha=0.1,0.2,0.3", "runs=2"
+    with monkeypatch.context() as patch:
+        patch.setattr(Solver, "run", faulty)
+        ended = solve(*sweep)
+    assert ended.status == 0 and "alpha=0.2" in ended.err and "planted" in ended.err
+    assert [row["alpha"] for row in rows("out/runs.csv")] == ["0.1", "0.1", "0.3", "0.3"]
+    assert solve(*sweep).status == 0
+    assert len(rows("out/runs.csv")) == result()["runs"] == 6
+
+
+def test_with_no_time_every_group_still_gets_a_schedule(solve):
+    write_fleet("twin")
+    ended = solve("-m", *SWARM, "case=fleet,twin", "method=paper,merit", "runs=900", "time_limit=0")
+    assert ended.status == 0 and "time_limit" in ended.out
+    folder = ResultFolder("out")
+    assert all(group.schedule() is not None for group in folder.groups())
+    assert len(folder.runs().query("method == 'paper'")) < 1800
+
+
+def test_the_time_limit_is_shared_by_the_groups(solve, monkeypatch):
+    now, given = [0.0], []
+
+    def use_half(self, runs, limits: Limits, progress, run=Solver.run):
+        given.append(limits.seconds_left)
+        yield from run(self, runs, limits, progress)
+        now[0] += given[-1] / 2
+
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    monkeypatch.setattr(Solver, "run", use_half)
+    assert solve("-m", "periods=1,2,3", "time_limit=60").status == 0
+    assert given == [60 / 3, 50 / 2, 37.5]
