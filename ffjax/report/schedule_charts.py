@@ -154,13 +154,13 @@ def _commitment(ledger: Ledger) -> Chart:
     }
     if not is_named:
         caption += " Drag over the chart to zoom in and see every name."
+    ticks = {"dtick": 1} if is_named else {"nticks": 45}
+    names = axis(type="category", autorange="reversed", tickfont={"size": 11}, **ticks)
     layout = {
-        "height": max(17 * min(len(rows), MOST_NAMED_ROWS - 15 * (not is_named)) + 60, 170),
+        "height": max(17 * (len(rows) if is_named else 40) + 60, 170),
         "xaxis": _period_axis(ledger) | {"showgrid": False},
-        "yaxis": axis(type="category", autorange="reversed", showgrid=False, tickfont={"size": 11}),
+        "yaxis": names | {"showgrid": False},
     }
-    if is_named:
-        layout["yaxis"]["dtick"] = 1  # type: ignore[index]
     return Chart("On and off", caption, [trace], layout)
 
 

@@ -1,0 +1,163 @@
+"""The report as a reader meets it: in a browser, offline."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from ffjax.cli import main
+from ffjax.results import ResultFolder
+from tests.analysis.studies import HOSTILE, small_sweep, solve, write_fleet
+from tests.report.browser import chromium
+
+MARKS = ".bars path, .scatterlayer path, .heatmaplayer image, .boxlayer path"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def open_report(browser):
+    """Opens a folder's report, and fails on any error, dialog or request that it causes."""
+    page, trouble = browser.new_page(offline=True), []
+    page.on("console", lambda line: line.type in ("error", "warning") and trouble.append(line.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    own = ("file:", "data:", "blob:")
+    page.on("request", lambda asked: asked.url.startswith(own) or trouble.append(asked.url))
+
+    def visit(folder):
+        assert main(["report", str(folder)]) == 0
+        page.goto((folder / "report.html").as_uri())
+        for chart in page.locator(".chart").all():
+            chart.locator(MARKS).first.wait_for(state="attached")
+        return page
+
+    yield visit
+    page.close()
+    assert not trouble
+
+
+def titles(page):
+    return page.locator("figure h3").all_inner_texts()
+
+
+def traces(page, title):
+    return page.locator(f".chart[aria-label='{title}']").evaluate("chart => chart.data")
+
+
+def assert_supply_meets_demand(page):
+    *layers, demand = traces(page, "Dispatch")
+    np.testing.assert_allclose(
+        sum(np.array(layer["y"]) for layer in layers), demand["y"], atol=0.02
+    )
+
+
+def test_a_day_with_hydro_and_a_baseline(open_report, tmp_path):
+    operator = solve(tmp_path / "operator", "case=island40", "method=merit") / "schedule.csv"
+    folder = solve(
+        tmp_path / "out", "case=island40", "method=milp", "gap=0.01", f"baseline={operator}"
+    )
+    page = open_report(folder)
+    assert titles(page) == ["Dispatch", "On and off", "Marginal price", "Reserve", "Saving by hour"]
+    assert_supply_meets_demand(page)
+    result = json.loads((folder / "result.json").read_text())
+    text = page.inner_text("main")
+    assert f"This schedule costs {result['cost']:,.2f}" in text
+    assert f"The baseline costs {result['baseline']['baseline_cost']:,.2f}" in text
+    (grid,) = traces(page, "On and off")
+    on = ResultFolder(folder).groups()[0].schedule().on
+    assert sum(cell is not None for row in grid["z"] for cell in row) == on.sum()
+
+
+def test_a_sweep_whose_unit_names_look_like_code(open_report, tmp_path):
+    page = open_report(small_sweep(tmp_path))
+    figures = {
+        "Final costs",
+        "Median cost",
+        "Convergence by evaluations",
+        "Dispatch",
+        "Convergence",
+    }
+    assert figures <= set(titles(page))
+    assert "The best setting is alpha=" in page.inner_text("main")
+    for title, labels in (("Dispatch", ".legendtext"), ("On and off", ".ytick text")):
+        drawn = page.locator(f".chart[aria-label='{title}'] {labels}").all_text_contents()
+        assert set(HOSTILE) <= set(drawn)
+    assert set(HOSTILE) <= set(page.locator("td").all_text_contents())
+
+    rows = page.locator(".chart[aria-label='On and off'] .nsewdrag")
+    rows.scroll_into_view_if_needed()
+    hovered = []
+    for row in range(len(HOSTILE)):
+        box = rows.bounding_box()
+        page.wait_for_timeout(60)  # plotly throttles hovering
+        page.mouse.move(box["x"] + box["width"] * 0.6, box["y"] + box["height"] * (row + 0.5) / 8)
+        page.wait_for_timeout(60)
+        hovered += page.locator(".hovertext .line").all_text_contents()
+    assert set(HOSTILE) <= set(hovered)
+    assert page.locator("main img, .chart a, main b").count() == 0
+
+
+def test_a_thousand_units_stay_readable(open_report, tmp_path):
+    demand = np.round(50_000 + 30_000 * np.sin(np.arange(24) / 4))
+    case = write_fleet(tmp_path / "fleet", [f"unit {i}" for i in range(1000)], demand)
+    page = open_report(solve(tmp_path / "out", f"case={case}", "method=merit"))
+    assert_supply_meets_demand(page)
+    assert len(traces(page, "Dispatch")) <= 8
+    assert 10 < page.locator(".chart[aria-label='On and off'] .ytick").count() < 80
+    assert page.evaluate("document.body.scrollHeight") < 4500
+    assert "not proven" in page.inner_text(".tiles")
+
+    table = page.locator(".table").first
+    table.locator("input").fill("UNIT 99")
+    table.get_by_text("Energy, MWh").click()
+    assert table.locator("tbody tr:visible").count() == 11
+    assert table.locator("tbody tr:visible").last.locator("td").first.inner_text() == "unit 99"
+
+
+def test_pglib_renewables_and_reserve(open_report, tmp_path):
+    unit = {
+        **{"must_run": 0, "power_output_minimum": 10, "power_output_maximum": 100},
+        **dict.fromkeys(("ramp_up_limit", "ramp_down_limit"), 100),
+        **dict.fromkeys(("ramp_startup_limit", "ramp_shutdown_limit"), 100),
+        **{"time_up_minimum": 1, "time_down_minimum": 1, "time_up_t0": 0, "time_down_t0": 2},
+        **{"unit_on_t0": 0, "power_output_t0": 0, "startup": [{"lag": 1, "cost": 70}]},
+        "piecewise_production": [{"mw": 10, "cost": 200}, {"mw": 100, "cost": 2000}],
+    }
+    wind = {"power_output_minimum": [0, 0], "power_output_maximum": [80, 20]}
+    day = {"time_periods": 2, "demand": [50, 90], "reserves": [5, 5]}
+    day |= {"thermal_generators": {"gas": unit}, "renewable_generators": {"wind": wind}}
+    (tmp_path / "day.json").write_text(json.dumps(day))
+    page = open_report(solve(tmp_path / "out", f"case={tmp_path / 'day.json'}", "method=milp"))
+    assert [(t["name"], t["y"]) for t in traces(page, "Dispatch")] == [
+        ("renewables", [40, 20]),
+        ("gas", [10, 70]),
+        ("demand", [50, 90]),
+    ]
+    assert [trace["y"] for trace in traces(page, "Reserve")] == [[90, 30], [5, 5]]
+
+
+def test_several_cases_of_which_one_cannot_be_served(open_report, tmp_path):
+    hour = write_fleet(tmp_path / "<b>hour", HOSTILE, [600])
+    short = write_fleet(tmp_path / "short", "ab", [100, 500])
+    folder = solve(tmp_path / "out", "-m", f"case='{hour}','{short}'", "method=merit,milp")
+    page = open_report(folder)
+    assert page.locator("h1").all_inner_texts() == ["2 cases", "<b>hour", "short"]
+    drawn = page.locator(".chart[aria-label='Dispatch'] .ytick text").all_text_contents()
+    assert set(drawn) == set(HOSTILE)
+    assert "No schedule can serve this case" in page.inner_text("#case-2")
+    assert len(list(folder.rglob("schedule.xlsx"))) == 3
+
+
+def test_no_schedule_gives_a_page_that_says_why_and_no_workbook(open_report, tmp_path):
+    case = write_fleet(tmp_path / "fleet", "ab", [100, 500])
+    folder = solve(tmp_path / "out", f"case={case}", "method=milp", status=3)
+    shutil.rmtree(case)
+    cause = open_report(folder).inner_text(".cause")
+    assert "period 2" in cause.lower() and "332" in cause
+    assert not (folder / "schedule.xlsx").exists()
