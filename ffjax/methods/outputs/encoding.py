@@ -16,7 +16,15 @@ from ffjax.model import Case, Feature, Schedule
 
 
 def defaults(case: Case) -> Run:
-    return Run(fireflies=50, iterations=500, alpha=0.6, gamma=1.0, beta0=1.0, beta_min=0.02)
+    """Settings by the kind and size of the case."""
+    units = len(case.units)
+    if len(case.demand) > 1:  # neighbours exchange their best hours
+        iterations, gamma, beta0, beta_min = 1000, 100.0, 1.0, 0.005
+    elif Feature.VALVE_POINTS in case.features:  # a strong pull would gather all in one basin
+        iterations, gamma, beta0, beta_min = min(max(500, 10 * units), 10_000), 1.0, 0.01, 0.005
+    else:
+        iterations, gamma, beta0, beta_min = min(max(500, 25 * units), 10_000), 1.0, 0.1, 0.02
+    return Run(50, iterations, 0.5, gamma, beta0, beta_min)
 
 
 class OutputEncoding:
@@ -39,7 +47,7 @@ class OutputEncoding:
         return Program(
             advance=search.advance,
             blank=search.blank,
-            static=search.Sizes(fireflies, iterations, len(self._case.units), ramped),
+            static=search.Sizes(fireflies, iterations, ramped),
             data=narrowed(self._space),
             steps=iterations + 1,
             work=fireflies * (8 * periods * units + 8 * fireflies),

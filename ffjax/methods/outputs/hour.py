@@ -17,9 +17,7 @@ def snap(
     """Move each output to the nearest corner of its cost or limits, if one lies within `radius`."""
     corners = [low, high, *others]
     if physics.valves is not None:
-        density = physics.valves.density
-        spacing = jnp.where(density > 0, 1 / density, 0)
-        corners.append(physics.p_min + jnp.round((power - physics.p_min) * density) * spacing)
+        corners.append(laws.valve_point(physics, power))
     if physics.kinks is not None:
         corners.extend(physics.kinks.power)
     snapped = power

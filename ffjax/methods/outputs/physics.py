@@ -26,6 +26,7 @@ class Valves(NamedTuple):
     amplitude: Outputs
     density: Outputs
     """Valve points to the MW."""
+    spacing: Outputs
 
 
 class Kinks(NamedTuple):
@@ -92,7 +93,8 @@ def physics_of(case: Case) -> Physics:
             kinks[at] = list(zip(power[1:-1], np.diff(slopes), strict=True))
     valves = losses = None
     if Feature.VALVE_POINTS in case.features:
-        valves = Valves(*np.abs([[fleet.valve_amplitude], [fleet.valve_frequency / np.pi]]))
+        amplitude, density = np.abs([[fleet.valve_amplitude], [fleet.valve_frequency / np.pi]])
+        valves = Valves(amplitude, density, 1 / np.maximum(density, 1 / UNLIMITED))
     if case.kron is not None:
         losses = Losses((case.kron.quadratic + case.kron.quadratic.T) / 2, case.kron.linear[None])
     zones = [_merged(unit.prohibited_zones) for unit in case.units]
@@ -182,6 +184,13 @@ def _sin_pi(x: Outputs) -> Outputs:
     return x * (
         3.14159264 + s * (-5.16771008 + s * (2.55007739 + s * (-0.59829041 + s * 0.07765591)))
     )
+
+
+def valve_point(physics: Physics, power: Outputs) -> Outputs:
+    """The nearest output at which the ripple is 0."""
+    assert physics.valves is not None
+    count = power.__array_namespace__().round((power - physics.p_min) * physics.valves.density)
+    return physics.p_min + count * physics.valves.spacing
 
 
 def leave_zones(physics: Physics, power: Outputs, low: Outputs, high: Outputs) -> Outputs:

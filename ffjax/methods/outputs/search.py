@@ -14,12 +14,11 @@ from ffjax.firefly.move import Costs, Positions, Scalar, Settings
 from ffjax.firefly.noise import Key, fold, uniform
 from ffjax.methods.outputs import horizon
 from ffjax.methods.outputs import physics as laws
+from ffjax.methods.outputs.focus import Focus
 from ffjax.methods.outputs.hour import snap, take_up_slack
 from ffjax.methods.outputs.physics import Outputs
 from ffjax.methods.outputs.space import Space
 
-KICKS = 2.5
-"""Units that take a random step in each hour, on average."""
 LONGEST_KICK = 8
 """The most hours over which a unit takes the same step."""
 SWITCHES = 0.1
@@ -29,8 +28,6 @@ SWITCHES = 0.1
 class Sizes(NamedTuple):
     fireflies: int
     iterations: int
-    units: int
-    """Not counting idle ones."""
     ramped: bool
     """Whether ramps link the hours."""
 
@@ -54,13 +51,27 @@ def advance(
     return lax.fori_loop(span.first, span.last, generation, state)
 
 
-def _kick(sizes: Sizes, space: Space, alpha: Scalar, draws: Outputs) -> tuple[Outputs, Outputs]:
+def _levels(space: Space, fireflies: int, key: Key) -> Focus:
+    """The level of focus that each firefly takes in this generation."""
+    count = space.focus.low.shape[1]
+    if count == 1:
+        return space.focus
+    level = (uniform(fold(key, 2), (fireflies,)) * count).astype(jnp.int32)
+    return jax.tree.map(lambda table: jnp.take(table, level, axis=1, mode="clip"), space.focus)
+
+
+def _kick(
+    space: Space, alpha: Scalar, power: Outputs, focus: Focus, draws: Outputs
+) -> tuple[Outputs, Outputs]:
     """A random step for a few units, and the radius within which a corner then catches each."""
-    size = (2 * draws - 1) * max(sizes.units / KICKS, 1.5)
-    size = jnp.where(jnp.abs(size) < 1, size, 0)
+    size = (2 * draws - 1) * focus.rarity
+    kicked = jnp.abs(size) < 1
     # A smooth cost needs steps of every scale; a cusped one, whole valve intervals.
     step = alpha * space.stride * jnp.where(space.cusped, size, size * size * size)
-    return step, jnp.where(space.cusped, laws.UNLIMITED, jnp.abs(step) / 2)
+    return (
+        jnp.where(kicked, jnp.clip(power + step, focus.low, focus.high), power),
+        jnp.where(space.cusped, laws.UNLIMITED, jnp.where(kicked, jnp.abs(step) / 2, 0)),
+    )
 
 
 def _one_hour(sizes: Sizes, space: Space, reach: Scalar) -> engine.Problem:
@@ -72,8 +83,8 @@ def _one_hour(sizes: Sizes, space: Space, reach: Scalar) -> engine.Problem:
         return laws.spread(physics, drawn, low, high, space.load)[0]
 
     def wander(positions: Positions, alpha: Scalar, key: Key) -> Positions:
-        step, radius = _kick(sizes, space, alpha, uniform(key, shape))
-        return snap(physics, positions + step, radius, low, high)
+        focus = jax.tree.map(lambda table: table[0], _levels(space, sizes.fireflies, key))
+        return snap(physics, *_kick(space, alpha, positions, focus, uniform(key, shape)), low, high)
 
     def evaluate(positions: Positions, key: Key) -> tuple[Positions, Costs]:
         power, extra, left = take_up_slack(physics, positions, low, high, space.load)
@@ -117,8 +128,9 @@ def _horizon(
             hours = jnp.arange(periods, dtype=jnp.float32)[:, None]
             spell = (hours / (LONGEST_KICK**length)[None] + phase[None]).astype(jnp.int32)
             draws = draws[spell % periods, jnp.arange(fireflies, dtype=jnp.int32)[None]]
-        step, radius = jax.vmap(partial(_kick, sizes, space, alpha))(draws)
-        new = horizon.decode(space, bounds, sizes.ramped, days(positions) + step, radius)
+        focus = _levels(space, fireflies, key)
+        asked, radius = jax.vmap(partial(_kick, space, alpha))(days(positions), focus, draws)
+        new = horizon.decode(space, bounds, sizes.ramped, asked, radius)
         old = jnp.where(fresh, new, days(previous))
         power, cost, shortfall = horizon.splice(space, bounds, sizes.ramped, old, new)
         cost = laws.penalised(cost + space.start_cost[choice], shortfall, space.dearest)

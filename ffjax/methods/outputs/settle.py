@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ffjax.methods.outputs.physics import Physics, leave_zones, load_of, spread
+from ffjax.methods.outputs.physics import Physics, leave_zones, load_of, spread, valve_point
 from ffjax.model import Case, Feature
 
 
@@ -27,6 +27,13 @@ def settle(
 
     def balanced(hours: slice, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         legal = leave_zones(physics, power[hours].clip(low, high), low, high)
+        if physics.valves is not None:  # leave the balance to units that are not on a corner
+            corner = valve_point(physics, legal).clip(low, high)
+            stays = np.abs(corner - legal) < 1e-6 * (1 + legal)
+            legal = leave_zones(physics, np.where(stays, corner, legal), low, high)
+            stays |= (legal - low < 1e-6 * low) | (high - legal < 1e-6 * high)
+            pinned = np.where(stays, legal, low), np.where(stays, legal, high)
+            legal = spread(physics, legal, *pinned, load[hours])[0]
         return np.asarray(spread(physics, legal, low, high, load[hours])[0])
 
     if Feature.RAMPS not in case.features:

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ffjax.check import cost_table
+from ffjax.methods.outputs.focus import Focus, focus_of
 from ffjax.methods.outputs.physics import Outputs, Physics, dearest, load_of, physics_of
 from ffjax.methods.outputs.settle import initial_power
 from ffjax.model import Case, Feature, Schedule
@@ -40,6 +41,7 @@ class Space(NamedTuple):
     cusped: Bool[Array | np.ndarray, "1 unit"]
     stride: Outputs
     """The longest random step at α = 1."""
+    focus: Focus
     dearest: Float[Array | np.ndarray, ""]
 
 
@@ -62,9 +64,11 @@ def space_of(
         cusped = (np.maximum(curvature, 0) < CUSP_RATIO * ripple) & (stride > 0)
         if physics.kinks is not None:
             cusped &= ~physics.kinks.turn.any(axis=0)
-        spacing = 1 / np.maximum(physics.valves.density, 1e-9)
-        stride = np.where(cusped, 3 * np.minimum(spacing, stride), stride)
+        stride = np.where(cusped, 3 * np.minimum(physics.valves.spacing, stride), stride)
     start_cost = np.array([_start_cost(case, own) for own in commitments])
+    ever = bounds.high.max(axis=0)
+    least = np.where(bounds.high > 0, bounds.low, ever).min(axis=0)
+    focus = focus_of(physics, cusped, bounds.high[0] > 0, least, ever, load_of(case))
     return Space(
         physics=physics,
         bounds=bounds,
@@ -73,6 +77,7 @@ def space_of(
         reserve=case.reserve if Feature.RESERVE in case.features else None,
         cusped=cusped,
         stride=stride,
+        focus=focus,
         dearest=len(case.demand) * dearest(physics, 0 * most, most) + np.abs(start_cost).max(),
     )
 
