@@ -41,6 +41,7 @@ SAVED = {
     "markdown": lambda rows: "\n".join(
         "| " + " | ".join(map(str, row)) + " |" for row in [rows[0], ["---"] * 2, *rows[1:]]
     ),
+    "fenced": lambda rows: f"```csv\n{text(rows)}```\n",
     "all quoted": lambda rows: text(rows, quoting=csv.QUOTE_ALL),
     "whole lines quoted": lambda rows: text([[line] for line in text(rows).splitlines()]),
     "padded": lambda rows: "\n".join(" , ".join(f'"{c}"' for c in row) for row in rows),
@@ -194,6 +195,7 @@ def test_days_beside_hours(tmp_path, day, hour):
         [DEMAND[0], DEMAND[3], DEMAND[1], DEMAND[4], DEMAND[2]],
         [*DEMAND, ["Total", sum(LOADS)], ["Máximo", max(LOADS)]],
         [*DEMAND, ["", sum(LOADS)]],
+        [DEMAND[0], ["(h)", ""], *DEMAND[1:]],
         [["", "demand"], *DEMAND[1:]],
         [["demand"], *([mw] for mw in LOADS)],
         turned([*DEMAND, ["Total", sum(LOADS)]]),
@@ -222,6 +224,9 @@ def test_layouts_of_demand(tmp_path, demand):
         with_column(UNITS, "# ramp, to be confirmed", 50),
         with_column(UNITS, "Estado", "Operativa", "Operativa", "Operativa"),
         with_column(UNITS, "Potencia instalada (MW)", 1500, 220, 100),
+        with_column(UNITS, "Maintenance crew", "North", "South"),
+        with_column(UNITS, "Fecha de puesta en servicio", "1998-04-01"),
+        with_column(UNITS, "Zone", 1, 2, 2),
         with_column(UNITS, "Heat rate", 9.1, 10, 12),
         with_column(UNITS, "ramp_up", "n/a", "-", "unlimited"),
         with_column(UNITS, "must_run", "No", "FALSO", "0.0"),

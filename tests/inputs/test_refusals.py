@@ -81,6 +81,9 @@ def test_a_bad_cell_is_placed(tmp_path, column, cell, cause):
         ("strat_cost", "Did you mean start_cost?"),
         ("mni_up", "Did you mean min_up?"),
         ("Costo de aranque", "Did you mean start_cost?"),
+        ("Max starts per year", "would not honour"),
+        ("Horas previas", "would not honour"),
+        ("Número de unidades", "a row of its own"),
         ("max_off", "would not honour"),
         ("max_starts", "would not honour"),
         ("emission_limit", "would not honour"),
@@ -162,6 +165,13 @@ def test_a_file_that_cannot_be_ignored(tmp_path, name, cause):
     message = refusal(folder(tmp_path, **{name: "x,y\n1,2\n"}))
     assert name in message
     assert cause in message
+
+
+def test_columns_that_their_values_or_neighbours_give_away(tmp_path):
+    assert "prohibited_zones?" in refusal(folder(tmp_path, with_column(UNITS, "Zonas", "200-240")))
+    assert "honour" in refusal(folder(tmp_path, with_column(UNITS, "Estado", "Mantenimiento")))
+    fuel = with_column(with_cell(UNITS, 0, "cost_linear", "Fuel price"), "Heat rate", 9, 9, 9)
+    assert "per amount of fuel" in refusal(folder(tmp_path, fuel))
 
 
 def test_all_errors_come_at_once(tmp_path):

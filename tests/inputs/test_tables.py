@@ -115,7 +115,7 @@ def test_bad_availability(tmp_path, row, cause):
     [
         KRON,
         [["B coefficients"], [], KRON[0], *KRON[:0:-1]],
-        [[row[0], *row[:0:-1]] for row in KRON],
+        [row[::-1] for row in KRON],
         [["", *NAMES], *(row[:4] for row in KRON[1:4]), ["B0", -0.001, 0.002, 0], ["B00", 0.5]],
     ],
 )

@@ -143,6 +143,12 @@ def read_timeline(
     return Timeline(indices, max(indices) + 1, start, first, numbered, ranges, reading)
 
 
+def filled_down(days: Sequence[str]) -> Sequence[str]:
+    """A day for every row, where each is given on its first row alone."""
+    day = next(filter(None, days), "")
+    return [day := cell or day for cell in days] if day else days
+
+
 def _labels(cells: Sequence[str], report: Report) -> list[Label] | None:
     if "999" in cells:  # then 1,000 and 1.000 are what comes next
         cells = [re.sub(r"^(\d\d?)[., ](\d{3})$", r"\1\2", cell) for cell in cells]
@@ -179,7 +185,7 @@ def _disguised_clock(cells: Sequence[str], labels: list[Label]) -> list[Label] |
 
 
 def _with_days(labels: list[Label], cells: Sequence[str]) -> list[Label]:
-    """Join hours to the days beside them. A day may be given on its first row alone."""
+    """Join hours to the days beside them."""
     distinct = list(dict.fromkeys(filter(None, cells)))
     counts_on = labels[0].numbered and max(label.minutes for label in labels) > _DAY
     if len(distinct) < 2 or labels[0].days or counts_on:
@@ -189,11 +195,8 @@ def _with_days(labels: list[Label], cells: Sequence[str]) -> list[Label]:
         label = read_label(cell)
         number = label.minutes // 60 + 1 if label and label.numbered else order
         days[cell] = label.days if label and label.days else (number, number)
-    day, joined = distinct[0], []
-    for label, cell in zip(labels, cells, strict=True):
-        day = cell or day
-        joined.append(label._replace(days=days[day]))
-    return joined
+    pairs = zip(labels, filled_down(cells), strict=True)
+    return [label._replace(days=days[day]) for label, day in pairs]
 
 
 def _dated(labels: list[Label]) -> tuple[int, list[int]]:

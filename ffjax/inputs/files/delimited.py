@@ -81,10 +81,11 @@ def _unaligned(lines: Iterable[str], head: list[str]) -> Iterator[str]:
 
 def _parse(label: str, lines: Iterable[str], separator: str, room: Room, strict: bool) -> Sheet:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-    rows: list[list[str]] = []
+    rows: list[tuple[str, ...]] = []
     numbers: list[int] = []
-    cleaned = _Cleaned()
+    clean = _Cleaned().__getitem__
     line = width = 0
+    most = room.rows
     try:
         for record in reader:
             start, line = line + 1, reader.line_num
@@ -92,13 +93,13 @@ def _parse(label: str, lines: Iterable[str], separator: str, room: Room, strict:
                 raise csv.Error
             if not any(record):
                 continue
-            width = max(width, len(record))
-            if len(rows) >= room.rows:
-                raise room.too_long(label)
-            if (len(rows) + 1) * width > room.cells:
-                raise room.too_large(label)
-            row = list(map(cleaned.__getitem__, record))
-            if any(row):
+            if len(record) > width:
+                width = len(record)
+                most = min(room.rows, room.cells // width)
+            if len(rows) >= most:
+                raise room.too_long(label) if most == room.rows else room.too_large(label)
+            # Tuples of text drop out of the garbage collector's rounds, which lists would slow.
+            if any(row := tuple(map(clean, record))):
                 rows.append(row)
                 numbers.append(start)
     except csv.Error as error:
@@ -120,5 +121,7 @@ class _Cleaned(dict[str, str]):
             text = text[2:-1].strip()  # how exports keep Excel from dropping leading zeros
         elif len(text) > 2 and not text.strip("-=:+"):
             text = ""  # a rule drawn under the header
+        elif text.startswith("```"):
+            text = ""  # the fence around a table copied from a chat
         self[cell] = text
         return text

@@ -57,7 +57,7 @@ class Sheet(NamedTuple):
 
     @classmethod
     def of_lines(
-        cls, label: str, lines: list[list[str]], numbers: list[int], separator: str
+        cls, label: str, lines: list[tuple[str, ...]], numbers: list[int], separator: str
     ) -> Sheet:
         columns = list(zip_longest(*lines, fillvalue=""))
         used = [index for index, column in enumerate(columns) if any(column)]

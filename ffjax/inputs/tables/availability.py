@@ -30,6 +30,9 @@ def apply_availability(
     """
     if not table.rows or not table.has("unit", "available"):
         return
+    units = roster.match(table.sheet, table.text("unit")) if roster else {}
+    strays = ((n, name) for n, name in enumerate(table.text("unit")) if name not in units)
+    table.drop({n for n, name in strays if words(name) == ["total"]}, "the totals")
     ends = ("first_period", "last_period")
     if "period" in table.columns and table.columns.keys().isdisjoint(ends):
         ends = ("period", "period")
@@ -37,7 +40,6 @@ def apply_availability(
         table.header_error(table.columns["period"], "give period, or first_period and last_period")
     offers = table.floats("available", None)
     names = table.text("unit")
-    units = roster.match(table.sheet, names) if roster else {}
     if roster:
         roster.note_spellings(table.sheet, units, table.findings)
         for index, name in enumerate(names):

@@ -57,11 +57,11 @@ UNITS = Layout(
         "valve_frequency": Column(measures.FREQUENCY, "valve point/punto? frequency/f"),
         "min_up": Column(
             HOURS,
-            f"min {_UP} time/hour?, min uptime/runtime, mut/tmo/ton, t min {_UP}, min time linea",
+            f"min {_UP} time/hour?, min uptime/runtime, mut/ut/tmo/ton, t min {_UP}, min time linea",
         ),
         "min_down": Column(
             HOURS,
-            f"min {_DOWN} time/hour?, min downtime, mdt/toff, t min {_DOWN}, "
+            f"min {_DOWN} time/hour?, min downtime, mdt/dt/toff, t min {_DOWN}, "
             "min time off service/linea",
         ),
         "max_up": Column(HOURS, f"max {_UP} time/hour?, max uptime/runtime, t max {_UP}"),

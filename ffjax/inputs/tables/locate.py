@@ -13,7 +13,8 @@ TITLE_ROWS = 40
 """How far down a header is looked for."""
 SIDE_COLUMNS = 8
 """How far to the right the labels of rows are looked for."""
-_WIDEST = 300
+WIDEST = 300
+"""No table has more columns, the losses and grids apart."""
 
 
 class Header(NamedTuple):
@@ -37,7 +38,7 @@ class Header(NamedTuple):
 def find_header(sheet: Sheet, layout: Layout, *, may_turn: bool = True) -> Header | None:
     """The first row to name all the required columns, or else the row that names most."""
     best = _search(sheet, layout, TITLE_ROWS)
-    if may_turn and sheet.height <= _WIDEST and not (best and best.names >= set(layout.required)):
+    if may_turn and sheet.height <= WIDEST and not (best and best.names >= set(layout.required)):
         turned = _search(sheet.transposed(), layout, SIDE_COLUMNS)
         if turned and _merit(turned) > (_merit(best) if best else (1, 0)):
             return turned
@@ -66,8 +67,8 @@ def _search(sheet: Sheet, layout: Layout, depth: int) -> Header | None:
 
 def _header_at(sheet: Sheet, layout: Layout, row: int) -> Header:
     texts = sheet.row(row)
-    headings = [layout.read(text) if n < _WIDEST else None for n, text in enumerate(texts)]
-    above = sheet.row(row - 1)[:_WIDEST] if row else []
+    headings = [layout.read(text) if n < WIDEST else None for n, text in enumerate(texts)]
+    above = sheet.row(row - 1)[:WIDEST] if row else []
     if not any(headings) or sum(map(bool, above)) < 2:
         return Header(sheet, row, row + 1, texts, headings)
     # "Power (kW)" over "min" and "max": a group's label stands over its first column alone.
@@ -82,7 +83,7 @@ def _header_at(sheet: Sheet, layout: Layout, row: int) -> Header:
 
 def _with_measures(header: Header, layout: Layout) -> Header:
     """Join a row of measuring units under the header to it."""
-    if header.body >= header.sheet.height:
+    if header.body >= header.sheet.height or len(header.texts) > WIDEST:
         return header
     below = header.sheet.row(header.body)
     numeric = [
@@ -90,10 +91,12 @@ def _with_measures(header: Header, layout: Layout) -> Header:
         for column, heading in enumerate(header.headings)
         if heading and layout.columns[heading.name].quantity and below[column].strip("-")
     ]
-    measures = [read_measure(words(below[column])) for column in numeric]
-    if not any(m and m.is_stated for m in measures) or any(
-        below[c][0].isdigit() and "/" not in below[c] for c in numeric
-    ):
+    measures = [read_measure(words(cell)) for cell in below]
+    has_figures = any(below[c][0].isdigit() and "/" not in below[c] for c in numeric)
+    stated = [column for column, m in enumerate(measures) if m and m.is_stated]
+    # "(h)" under the period alone is a measure, but not "Hour 1".
+    is_bare = not any(map(str.isdigit, "".join(below))) and layout.required[0] == "period"
+    if has_figures or not (set(stated) & set(numeric) if numeric else stated and is_bare):
         return header
     texts, headings = list(header.texts), list(header.headings)
     for column in numeric:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from ffjax.inputs import limits
 from ffjax.inputs.cells.names import Roster
 from ffjax.inputs.cells.numbers import read_flag
-from ffjax.inputs.cells.periods import Timeline, read_timeline
+from ffjax.inputs.cells.periods import Timeline, filled_down, read_timeline
 from ffjax.inputs.findings import quoted
 from ffjax.inputs.tables.demand import choose_period_column
 from ffjax.inputs.tables.layouts import SCHEDULE
@@ -39,25 +38,13 @@ def read_rows(table: Table, roster: Roster) -> Entries | None:
         return None
     choose_period_column(table)
     units = roster.match(table.sheet, table.text("unit"))
-    totals = {cell for cell in set(table.text("unit")) - units.keys() if is_summary(cell)}
-    totals |= {
-        cell for cell in set(table.text("period")) if not cell.isdigit() and is_summary(cell)
-    }
-    if totals:
-        keys = zip(table.text("unit"), table.text("period"), strict=True)
-        table.drop(
-            {
-                n
-                for n, (unit, period) in enumerate(keys)
-                if period in totals or (unit in totals and unit not in units)
-            },
-            "the totals",
-        )
-        if not table.has():
-            return None
+    _drop_totals(table, units)
+    if not table.has():
+        return None
     names = table.text("unit")
     roster.note_spellings(table.sheet, units, table.findings)
-    for name, index in _first_rows(names).items():
+    is_known = units.keys() >= set(names)
+    for name, index in ({} if is_known else _first_rows(names)).items():
         if name not in units:
             table.error(index, "unit", roster.unknown(name))
 
@@ -70,7 +57,7 @@ def read_rows(table: Table, roster: Roster) -> Entries | None:
     power[np.isinf(power)] = 0.0
     table.note_decimals()
 
-    stamps = list(zip(_filled_down(table.text("day")), table.text("period"), strict=True))
+    stamps = list(zip(filled_down(table.text("day")), table.text("period"), strict=True))
     firsts = _first_rows(stamps)
     days, labels = zip(*firsts, strict=True)
     limits.check_size(table.sheet.label, len(roster.names), len(firsts))
@@ -78,32 +65,37 @@ def read_rows(table: Table, roster: Roster) -> Entries | None:
     timeline = read_timeline(
         labels, days, lambda n, message: table.error(rows[n], "period", message)
     )
-    if timeline is None or not units.keys() >= set(names):
+    if timeline is None or not is_known:
         return None
     periods = dict(zip(firsts, timeline.indices, strict=True))
     shape = timeline.length, len(roster.names)
     places = np.ravel_multi_index(([periods[s] for s in stamps], [units[n] for n in names]), shape)
     if np.bincount(places).max() > 1:
-        first = _first_rows(places.tolist())
-        for index, place in enumerate(places.tolist()):
-            if first[place] != index:
-                pair = f"{quoted(names[index])} in period {stamps[index][1]}"
-                table.error(
-                    index,
-                    "period",
-                    f"{pair} is a duplicate: {table.position(first[place])} has it too",
-                )
+        _report_duplicates(table, places.tolist())
     entries = Entries(timeline, np.full(shape, np.nan), np.full(shape, np.nan))
     entries.power.flat[places], entries.on.flat[places] = power, on
     return entries
+
+
+def _drop_totals(table: Table, units: dict[str, int]) -> None:
+    names, periods = table.text("unit"), table.text("period")
+    for_all = {name for name in set(names) - units.keys() if is_summary(name)}
+    all_day = {period for period in set(periods) if not period.isdigit() and is_summary(period)}
+    if for_all or all_day:
+        rows = {n for n, name in enumerate(names) if name in for_all or periods[n] in all_day}
+        table.drop(rows, "the totals")
+
+
+def _report_duplicates(table: Table, places: list[int]) -> None:
+    first, names, periods = _first_rows(places), table.text("unit"), table.text("period")
+    for index, place in enumerate(places):
+        if first[place] != index:
+            pair = f"{quoted(names[index])} in period {periods[index]}"
+            other = table.position(first[place])
+            table.error(index, "period", f"{pair} is a duplicate: {other} has it too")
 
 
 def _first_rows(keys: Sequence[Key]) -> dict[Key, int]:
     """The first row of each key, in the order they come."""
     rows = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
     return dict(sorted(rows.items(), key=lambda item: item[1]))
-
-
-def _filled_down(cells: Sequence[str]) -> Sequence[str]:
-    filled = list(accumulate(cells, lambda above, cell: cell or above))
-    return filled

@@ -30,6 +30,7 @@ def read_losses(
 ) -> KronLosses | None:
     """B by unit and unit, B0 as a column or a row `linear`, and B00 in a row `constant`."""
     size = len(roster.names)
+    sheet = _labels_first(sheet, roster)
     heads = range(min(sheet.height, TITLE_ROWS))
     counts = [len(roster.match(sheet, sheet.row(row)[1:])) for row in heads]
     if not any(counts):
@@ -87,6 +88,19 @@ def read_losses(
         np.nan_to_num(b),
         np.nan_to_num(linear[0]) if linear else np.zeros(size),
         float(constants.sum()),
+    )
+
+
+def _labels_first(sheet: Sheet, roster: Roster) -> Sheet:
+    """Move the column of units' names to the front."""
+    side = max(
+        range(len(sheet.columns)),
+        key=lambda column: len(roster.match(sheet, sheet.columns[column][:TITLE_ROWS])),
+    )
+    order = [side, *(column for column in range(len(sheet.columns)) if column != side)]
+    return sheet._replace(
+        columns=[sheet.columns[column] for column in order],
+        column_numbers=[sheet.column_numbers[column] for column in order],
     )
 
 

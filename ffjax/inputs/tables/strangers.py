@@ -11,13 +11,13 @@ from ffjax.inputs.cells.words import folded, spaced, word_set, words
 
 _REMARKS = word_set(
     "note source fuente readme info legend leyenda instructions instrucciones unnamed contact "
-    "contacto centre center centro year ano owner propietario empresa company"
+    "contacto centre center centro owner propietario empresa company"
 )
 _LABELS = word_set(
     "id code name number n no item index type fuel plant location ubicacion region area zone site "
     "bus barra node nodo province provincia city ciudad operator operador model modelo date day "
     "month mes week weekday temperature temperatura weather clima heat rate efficiency eficiencia "
-    "rendimiento latitude longitude voltage tension brand marca"
+    "rendimiento latitude longitude voltage tension brand marca year ano"
 )
 _CONSTRAINTS = word_set(
     "min max limit cap ramp cost start stop shutdown shut must prohibited valve initial up down on "
@@ -26,7 +26,8 @@ _CONSTRAINTS = word_set(
     "battery bateria almacenamiento reservoir embalse hydro renewable wind solar loss import "
     "imports export exports importacion importaciones exportacion exportaciones interchange "
     "intercambio nuclear pumping bombeo duration duracion status service active activo activa "
-    "enabled habilitado habilitada count quantity cantidad vom priority prioridad inertia inercia"
+    "enabled habilitado habilitada count quantity cantidad vom priority prioridad inertia inercia "
+    "biomass biomasa geothermal geotermica purchases compras"
 )
 _TABLE_CONSTRAINTS = word_set(
     "line lines linea lineas branch branches network red transmission transmision flow flows "
@@ -35,6 +36,8 @@ _TABLE_CONSTRAINTS = word_set(
 _IN_SERVICE = word_set(
     "ok yes si 1 true available active activo activa operativa operativo service"
 )
+_STATES = word_set("status service available active activo activa run")
+_ANSWERS = word_set("yes no y n si true false verdadero falso x on off")
 _SUMMARIES = word_set("total average max min peak pico punta")
 _KEEP = "If it is only a remark, start its name with #"
 
@@ -54,31 +57,49 @@ def is_footnote(cell: str) -> bool:
     return bool(re.match(r"#|//|\*|\(\*|(source|fuente|not[ae]s?|obs\w*)\b.*:", folded(cell)))
 
 
-def column_fault(layout: Layout, header: str, cells: Sequence[str]) -> str | None:
-    """Why an unknown column cannot be ignored, if it cannot."""
+def column_fault(
+    layout: Layout, header: str, cells: Sequence[str], *, is_known: bool
+) -> str | None:
+    """Why an unused column cannot be ignored. A known one has merely lost to a better one."""
     parts = words(spaced(header.partition("(")[0]))
     values = set(cells) - {""}
-    if is_remark(header) or not values or (parts and _LABELS.issuperset(parts)):
+    if is_remark(header) or not values:
         return None
-    if layout.name == "units" and (fault := _coefficient_fault(parts)):
-        return fault
+    if layout.name == "units":
+        if re.search(r"(of|de)[ _](units|unidades)|^(n|num)_?units", folded(header)) and values != {
+            "1"
+        }:
+            return f"would not be honoured: give each unit a row of its own. {_KEEP}"
+        if parts == ["zone"] and any(re.search(r"\d ?[-–] ?\d", value) for value in values):
+            return f"is not a known column. Did you mean prohibited_zones? {_KEEP}"
+        if fault := _coefficient_fault(parts):
+            return fault
+    if is_known or (parts and _LABELS.issuperset(parts)):
+        return None
     if name := layout.resembles(header):
         return f"is not a known column. Did you mean {name}? {_KEEP}"
-    if layout.name == "schedule":
-        return None  # the checker works from on and power alone
-    if all(_IN_SERVICE.issuperset(words(value)) for value in values) and parts in (
-        ["status"], ["service"], ["available"], ["active"],
-    ):  # fmt: skip
-        return None
-    measure = read_measure(words(header.partition("(")[2]) or parts[-1:])
-    in_mw = measure is not None and (measure.money, measure.power) == (0, 1)
-    suspects = _CONSTRAINTS - ({"cost"} if layout.name != "units" else set())
-    if layout.name == "availability":
-        suspects -= {"outage", "status"}  # as in "Outage type"
-    if in_mw or suspects.intersection(parts) or (layout.name == "demand" and "demand" in parts):
+    # The checker works from a schedule's on and power alone.
+    if layout.name != "schedule" and _is_constraint(layout, header, set(parts), values):
         known = ", ".join(layout.columns)
         return f"looks like a limit or cost that ffjax would not honour. {_KEEP}. Known: {known}"
     return None
+
+
+def _is_constraint(layout: Layout, header: str, parts: set[str], values: set[str]) -> bool:
+    said = {word for value in sorted(values)[:1000] for word in words(value)}
+    if parts <= _STATES and layout.name == "units":
+        return bool(parts) and not said <= _IN_SERVICE
+    if not any(map(str.isdigit, said)) and not said <= _ANSWERS:
+        return False  # prose, such as "Maintenance crew"
+    if parts & {"date", "year", "ano"} and not parts & {"min", "max", "limit", "cost", "outage"}:
+        return layout.name == "availability"
+    measure = read_measure(words(header.partition("(")[2]) or words(header)[-1:])
+    if measure and (measure.money, measure.power) == (0, 1):
+        return True
+    suspects = _CONSTRAINTS | (
+        {"hour", "time", "previous"} if layout.name == "units" else {"demand"}
+    )
+    return bool(parts & suspects - (set() if layout.name == "units" else {"cost"}))
 
 
 def table_fault(name: str) -> str | None:

@@ -12,7 +12,7 @@ from ffjax.inputs.cells.measures import CURVE, stated_scale
 from ffjax.inputs.cells.numbers import DASHES, Numbers, Unreadable
 from ffjax.inputs.files.sheet import Sheet
 from ffjax.inputs.findings import Findings, listing, quoted
-from ffjax.inputs.tables.locate import Header, find_header
+from ffjax.inputs.tables.locate import WIDEST, Header, find_header
 from ffjax.inputs.tables.remarks import remark_rows
 from ffjax.inputs.tables.strangers import column_fault
 
@@ -63,6 +63,10 @@ class Table:
             self.header_error(None, "there are no rows under the header")
         return bool(self.rows) and not missing
 
+    @property
+    def headers(self) -> list[str]:
+        return self._header.texts
+
     def title(self, name: str) -> str:
         """A column's header as the user wrote it."""
         return self._header.texts[self.columns[name]]
@@ -78,23 +82,23 @@ class Table:
 
     def read(self, name: str, parse: Callable[[str], Value], failed: Value) -> list[Value]:
         """Every cell of a column, parsed. `failed` stands in for one that was reported."""
-        known: dict[str, Value] = {}
-        values = []
-        for index, cell in enumerate(self.text(name)):
-            # A stored 1.234 equals the text "1.234", but need not mean the same.
-            is_text = type(cell) is str
-            if is_text and cell in known:
-                values.append(known[cell])
-                continue
+        cells = self.text(name)
+        # Each distinct cell is parsed once. In a workbook a stored 1.234 equals the text "1.234",
+        # but need not mean the same.
+        keys: Sequence[object] = cells
+        if not self.sheet.separator:
+            keys = [(type(cell), cell) for cell in cells]
+        values: dict[object, Value] = {}
+        problems: dict[object, str] = {}
+        for key, cell in dict(zip(keys, cells, strict=True)).items():
             try:
-                values.append(parse(cell))
+                values[key] = parse(cell)
             except Unreadable as problem:
-                self.error(index, name, str(problem))
-                values.append(failed)
-            else:
-                if is_text:
-                    known[cell] = values[-1]
-        return values
+                values[key], problems[key] = failed, str(problem)
+        for index, key in enumerate(keys if problems else ()):
+            if key in problems:
+                self.error(index, name, problems[key])
+        return list(map(values.__getitem__, keys))
 
     def number(self, name: str, cell: str) -> float:
         quantity = self.layout.columns[name].quantity
@@ -220,15 +224,15 @@ class Table:
     def _judge_other_columns(self) -> None:
         header, used = self._header, set(self.columns.values())
         letters = self.sheet.column_numbers
+        if len(letters) > WIDEST:
+            self.header_error(WIDEST, f"the table has more than the limit of {WIDEST} columns")
+            return
         for column, text in enumerate(header.texts):
             if column in used:
                 continue
             cells = self.column(column)
-            if (
-                text
-                and not header.headings[column]
-                and (fault := column_fault(self.layout, text, cells))
-            ):
+            is_known = header.headings[column] is not None
+            if text and (fault := column_fault(self.layout, text, cells, is_known=is_known)):
                 self.header_error(column, f"{quoted(text)} {fault}")
             elif text:
                 self.note("ignored the columns", quoted(text))

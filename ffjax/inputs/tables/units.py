@@ -37,6 +37,7 @@ def read_units(table: Table) -> tuple[Unit, ...] | None:
         return None
     limits.check_size(table.sheet.label, len(table.rows), 1)
 
+    _refuse_fuel_price(table)
     fields: dict[str, list[Any]] = {
         "name": _names(table),
         "plant": _labels(table, "plant"),
@@ -93,6 +94,18 @@ def _check(table: Table, units: tuple[Unit, ...], has_costs: bool) -> None:
             )
         if unit.name.startswith("#"):
             table.note("read as units, not as comments:", quoted(unit.name))
+
+
+def _refuse_fuel_price(table: Table) -> None:
+    """Beside a heat rate, "Fuel cost" is the price of the fuel, not of the energy."""
+    title = words(table.title("cost_linear")) if "cost_linear" in table.columns else []
+    if "fuel" in title and not {"mwh", "kwh"}.intersection(title):
+        others = {word for header in table.headers for word in words(header)}
+        if others & {"heat", "efficiency", "eficiencia", "rendimiento"}:
+            table.header_error(
+                table.columns["cost_linear"],
+                "this may be a price per amount of fuel; give the cost per MWh as cost_linear",
+            )
 
 
 def _names(table: Table) -> list[str]:
