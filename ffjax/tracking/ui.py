@@ -19,6 +19,7 @@ from ffjax.tracking.store import Store, mlflow_environment, without_secrets
 
 HOST = "127.0.0.1"
 PORTS = range(5000, 5100)
+RUNS_PAGE = "#/experiments/{}/runs?workflowType=machine_learning&compareRunsMode=CHART"
 
 
 def serve_ui(uri: str | None, port: int | None = None, experiment: str = "ffjax") -> int:
@@ -87,7 +88,7 @@ def _await_page(server: subprocess.Popen[bytes], port: int, experiment: str) -> 
         finally:
             connection.close()
         experiments.sort(key=lambda e: (e["name"] == experiment, e.get("creation_time", 0)))
-        page = f"#/experiments/{experiments[-1]['experiment_id']}/runs" if experiments else ""
+        page = RUNS_PAGE.format(experiments[-1]["experiment_id"]) if experiments else ""
         return f"http://{HOST}:{port}/{page}"
     return None
 

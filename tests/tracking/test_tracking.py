@@ -1,0 +1,226 @@
+"""Logging to real stores and servers, read back through MLflow's own client."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import pytest
+
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+
+from mlflow import MlflowClient
+
+from ffjax.cli import main
+from ffjax.errors import FfjaxError
+from ffjax.results import ResultFolder
+from ffjax.tracking import Tracker, track
+from ffjax.tracking.store import Store
+from tests.analysis.studies import small_sweep, solve, write_fleet
+from tests.report.browser import chromium
+
+PARENT = "mlflow.parentRunId"
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    return small_sweep(tmp_path_factory.mktemp("study"))
+
+
+@pytest.fixture(scope="module")
+def logged(sweep, tmp_path_factory):
+    """A store that holds the sweep. Tests copy it."""
+    file = tmp_path_factory.mktemp("store") / "mlflow.db"
+    assert "36 runs logged" in track(sweep, f"sqlite:///{file}", "ffjax")
+    return file
+
+
+@pytest.fixture
+def uri(logged, tmp_path):
+    return f"sqlite:///{shutil.copy(logged, tmp_path)}"
+
+
+def family(uri, experiment="ffjax"):
+    """The experiment's one parent, and its children in the order of runs.csv."""
+    client = MlflowClient(uri)
+    runs = client.search_runs([client.get_experiment_by_name(experiment).experiment_id])
+    (parent,) = (run for run in runs if PARENT not in run.data.tags)
+    children = [run for run in runs if run.data.tags.get(PARENT) == parent.info.run_id]
+    assert len(children) == len(runs) - 1
+    return client, parent, sorted(children, key=lambda run: int(run.data.tags["ffjax.run"]))
+
+
+def assert_holds(uri, sweep, experiment="ffjax"):
+    client, parent, children = family(uri, experiment)
+    folder = ResultFolder(sweep)
+    runs, curves = folder.runs(), folder.curves()
+    assert {run.info.status for run in (parent, *children)} == {"FINISHED"}
+    assert parent.data.metrics["cost"] == runs.cost.min()
+    for child, row in zip(children, runs.itertuples(), strict=True):
+        params = child.data.params
+        assert [float(params[key]) for key in ("alpha", "gamma", "seed")] == [
+            row.alpha,
+            row.gamma,
+            row.seed,
+        ]
+        assert child.data.metrics["cost"] == row.cost
+        history = client.get_metric_history(child.info.run_id, "best_cost")
+        curve = curves[curves.run == row.Index]
+        expected = list(zip(curve.iteration, curve.best_cost, strict=True))
+        assert sorted((point.step, point.value) for point in history) == expected
+
+
+def test_a_parent_with_its_files_and_a_child_per_run(sweep, uri, logged):
+    assert_holds(uri, sweep)
+    client, parent, _ = family(uri)
+    files = {file.path for file in client.list_artifacts(parent.info.run_id)}
+    assert {"summary.csv", "schedule.csv", "result.json", "config.yaml", "figures"} <= files
+    assert parent.info.artifact_uri.startswith(logged.parent.as_uri())
+    assert {"ffjax.case_hash", "ffjax.device", "ffjax.version.jax"} <= set(parent.data.tags)
+
+
+def test_a_moved_folder_is_not_logged_again(sweep, uri, tmp_path):
+    moved = shutil.copytree(sweep, tmp_path / "moved")
+    assert "36 runs already logged" in track(moved, uri, "ffjax")
+    assert_holds(uri, sweep)
+
+
+def test_logging_goes_on_after_an_interruption(sweep, uri, tmp_path):
+    growing = shutil.copytree(
+        sweep, tmp_path / "growing", ignore=shutil.ignore_patterns("finished")
+    )
+    tracker = Tracker(growing, uri, "resumed")
+    tracker.start()
+    client = MlflowClient(uri)
+    # Children appear before anyone has said that the search is over.
+    while len(client.search_runs(["2"])) < 3:
+        assert tracker._process.poll() is None
+        time.sleep(0.02)
+    tracker.abort()
+    assert family(uri, "resumed")[1].info.status == "KILLED"
+    track(sweep, uri, "resumed")
+    assert_holds(uri, sweep, "resumed")
+
+
+def test_a_half_logged_child_is_completed(sweep, uri):
+    """As a server is left when the line drops between two calls."""
+    client, parent, children = family(uri)
+    client.delete_tag(parent.info.run_id, "ffjax.runs")
+    client.update_run(children[3].info.run_id, "RUNNING")
+    assert "35 of them earlier" in track(sweep, uri, "ffjax")
+    assert_holds(uri, sweep)
+
+
+def test_a_deleted_experiment_stays_deleted_and_frees_its_name(sweep, uri):
+    client, parent, _ = family(uri)
+    client.delete_experiment(parent.info.experiment_id)
+    assert "had been deleted" in track(sweep, uri, "ffjax")
+    assert_holds(uri, sweep)
+    assert client.get_experiment(parent.info.experiment_id).lifecycle_stage == "deleted"
+
+
+def test_commands_share_a_new_store_in_an_odd_folder(sweep, tmp_path):
+    odd = tmp_path / "año? 100%20 #1 a=b"
+    with ThreadPoolExecutor() as pool:
+        jobs = [pool.submit(track, sweep, f"sqlite:///{odd}/mlflow.db", name) for name in "aab"]
+        assert sum("already" in job.result() for job in jobs) == 1
+    assert [path.name for path in tmp_path.iterdir()] == [odd.name]
+    assert {path.name for path in odd.iterdir()} == {"mlflow.db", "mlartifacts"}
+    assert len(list(odd.rglob("schedule.csv"))) == 2
+    for name in "ab":
+        assert_holds(f"sqlite:///{shutil.copy(odd / 'mlflow.db', tmp_path)}", sweep, name)
+
+
+def test_a_single_run_without_a_schedule_is_a_parent_and_a_child(uri, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+    case = write_fleet(tmp_path / "fleet", "ab", [500])
+    words = [f"case={case}", "method=milp", f"output={tmp_path / 'out'}", "tracking.experiment=one"]
+    assert main(words) == 3
+    _, parent, (child,) = family(uri, "one")
+    assert "cost" not in parent.data.metrics
+    assert child.data.metrics == {"feasible": 0, "evaluations": 0}
+
+
+@pytest.mark.parametrize(("listens", "cause"), [(False, "refused"), (True, "no answer")])
+def test_a_dead_or_silent_server_costs_one_warning(tmp_path, capsys, monkeypatch, listens, cause):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    case = write_fleet(tmp_path / "fleet", "ab", [100])
+    with socket.socket() as server:
+        server.bind(("127.0.0.1", 0))
+        if listens:
+            server.listen()
+        uri = f"http://me:secret@127.0.0.1:{server.getsockname()[1]}"
+        words = [
+            f"case={case}",
+            "method=merit",
+            f"output={tmp_path / 'out'}",
+            f"tracking.uri={uri}",
+        ]
+        assert main(words) == 0
+    said = "".join(capsys.readouterr())
+    assert said.count("Warning") == 1 and cause in said and "secret" not in said
+    assert (tmp_path / "out" / "schedule.csv").exists()
+
+
+def test_a_file_that_is_no_database_is_left_alone(tmp_path):
+    folder = solve(
+        tmp_path / "out", f"case={write_fleet(tmp_path / 'f', 'ab', [99])}", "method=merit"
+    )
+    (tmp_path / "mlflow.db").write_text("notes " * 100)
+    with pytest.raises(FfjaxError, match="not a database"):
+        track(folder, f"sqlite:///{tmp_path}/mlflow.db", "ffjax")
+    assert (tmp_path / "mlflow.db").read_text() == "notes " * 100
+
+
+def test_a_path_counts_as_typed_unless_only_its_decoding_exists(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a b").mkdir()
+    assert Store.of(None).file == tmp_path / "mlflow.db"
+    assert Store.of("sqlite:///a%20b/x.db?timeout=9").file == tmp_path / "a b" / "x.db"
+    assert Store.of("sqlite:///c%20d/x.db").file == tmp_path / "c%20d" / "x.db"
+
+
+def test_ui_refuses_a_missing_store_and_a_taken_port(uri, tmp_path, capsys):
+    assert main(["ui", f"tracking.uri=sqlite:///{tmp_path}/none.db"]) == 2
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert main(["ui", f"tracking.uri={uri}", f"--port={taken.getsockname()[1]}"]) == 2
+    errors = capsys.readouterr().err
+    assert "no MLflow store" in errors and "in use" in errors
+
+
+@contextmanager
+def ui(folder):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    code = "import sys, ffjax.cli; sys.exit(ffjax.cli.main())"
+    command = [sys.executable, "-c", code, "ui", f"--port={port}"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield next(line.split()[1] for line in process.stdout if line.startswith("Open "))
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+    with socket.socket() as probe:
+        assert probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+def test_the_ui_shows_nested_runs_and_curves_and_takes_runs_too(sweep, uri, tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with chromium() as browser, ui(tmp_path) as address:
+        page = browser.new_page(viewport={"width": 1500, "height": 900})
+        page.set_default_timeout(120_000)
+        page.route("**/assistant/**", lambda route: route.abort())  # it may look for other servers
+        page.goto(address)
+        parent = page.get_by_role("link", name="fleet: paper by alpha, gamma")
+        parent.locator("xpath=../..").get_by_role("button").click()
+        page.get_by_role("link", name="alpha=0.8 gamma=10 seed=5").click()
+        page.get_by_role("tab", name="Model metrics").click()
+        page.get_by_text("best_cost", exact=True).first.wait_for()
+        page.locator(".scatterlayer path.js-line").first.wait_for(state="attached")
+
+        track(sweep, address.partition("/#")[0], "over http")
+    assert_holds(uri, sweep, "over http")
