@@ -7,6 +7,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ffjax.firefly.noise import Key, uniform
+from ffjax.firefly.rows import product_before, row_sum
 
 Positions = Float[Array, "firefly coordinate"]
 Costs = Float[Array, " firefly"]
@@ -32,44 +33,34 @@ def attract(positions: Positions, costs: Costs, settings: Settings, reach: float
     Distances are those at the start of the generation, in units of `reach`. The successive
     pulls then fold into one matrix product.
     """
+
+    def strength(distance2: Array, pulls: Array) -> Array:
+        nearness = jnp.exp(-settings.gamma / reach**2 * jnp.maximum(distance2, 0))
+        beta = settings.beta_min + (settings.beta0 - settings.beta_min) * nearness
+        return jnp.where(pulls, beta, 0)
+
     order = jnp.argsort(costs)
-    ranked_costs = _rows(costs, order)
-    # Measured from the brightest, small distances stay exact in float32.
+    # Measured from the brightest, small distances stay exact in float32 and its pull is a scaling.
     centred = positions - _rows(positions, order[:1])
-    ranked = _rows(centred, order)
-    gram = lax.dot_general(ranked, centred, (((1,), (1,)), ((), ())), lax.Precision.HIGHEST)
-    norms = jnp.sum(centred * centred, axis=1)
-    distance2 = jnp.maximum(_rows(norms, order)[:, None] + norms[None] - 2 * gram, 0)
-    nearness = jnp.exp(-settings.gamma / reach**2 * distance2)
-    beta = settings.beta_min + (settings.beta0 - settings.beta_min) * nearness
-    beta = lax.optimization_barrier(jnp.where(ranked_costs[:, None] < costs[None], beta, 0))
-    survives, kept = _running_product(1 - beta)  # of a pull, after the brighter ones that follow
-    pulled = jnp.matmul((beta * survives).T, ranked, precision=lax.Precision.HIGHEST)
-    return positions + pulled - (1 - kept)[:, None] * centred
+    norms = row_sum(centred * centred)
+    last_pull = strength(norms, _rows(costs, order[:1]) < costs)[:, None]
+    if len(costs) <= 2:
+        return positions - last_pull * centred
+
+    pullers = order[1:-1]  # the dimmest pulls none
+    ranked = _rows(centred, pullers)
+    # The barrier keeps the transposition out of the product, which it would slow threefold.
+    gram = jnp.matmul(centred, lax.optimization_barrier(ranked.T), precision=lax.Precision.HIGHEST)
+    distance2 = norms[:, None] + _rows(norms, pullers)[None] - 2 * gram
+    beta = strength(distance2, _rows(costs, pullers)[None] < costs[:, None])
+    survives = product_before(1 - beta)  # of a pull, after the brighter ones that follow it
+    pulled = jnp.matmul(beta * survives, ranked, precision=lax.Precision.HIGHEST)
+    kept = survives[:, -1:] * (1 - beta[:, -1:])
+    return positions + (1 - last_pull) * pulled - (1 - (1 - last_pull) * kept) * centred
 
 
 def _rows(array: Array, order: Array) -> Array:
     return array.at[order].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-def _running_product(factors: Float[Array, "row column"]) -> tuple[Array, Array]:
-    """The product of the rows above each row, and of all rows.
-
-    It works on blocks of 8 rows, then on their products: fewer passes than `cumprod` takes.
-    """
-    rows, columns = factors.shape
-    size = min(rows, 8)
-    blocks = jnp.pad(factors, ((0, -rows % size), (0, 0)), constant_values=1)
-    blocks = blocks.reshape(-1, size, columns)
-    place = jnp.arange(size, dtype=jnp.int32)[None, :, None]
-    above, whole = jnp.ones_like(blocks), blocks[:, -1]
-    for row in range(size - 1):
-        above *= jnp.where(place > row, blocks[:, row, None], 1)
-        whole *= blocks[:, row]
-    if len(blocks) == 1:
-        return above[0], whole[0]
-    earlier, product = lax.optimization_barrier(_running_product(lax.optimization_barrier(whole)))
-    return (above * earlier[:, None]).reshape(-1, columns)[:rows], product
 
 
 def random_step(positions: Positions, alpha: Scalar, key: Key) -> Positions:

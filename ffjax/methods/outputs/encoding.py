@@ -17,13 +17,13 @@ from ffjax.model import Case, Feature, Schedule
 
 def defaults(case: Case) -> Run:
     """Settings by the kind and size of the case."""
-    units = len(case.units)
-    if len(case.demand) > 1:  # neighbours exchange their best hours
+    size = min(len(case.units), 400) * (2 if len(case.demand) > 1 else 1)
+    if len(case.demand) > 1 and Feature.RAMPS in case.features:  # neighbours share good hours
         iterations, gamma, beta0, beta_min = 1000, 100.0, 1.0, 0.005
     elif Feature.VALVE_POINTS in case.features:  # a strong pull would gather all in one basin
-        iterations, gamma, beta0, beta_min = min(max(500, 10 * units), 10_000), 1.0, 0.01, 0.005
+        iterations, gamma, beta0, beta_min = max(500, 10 * size), 1.0, 0.01, 0.005
     else:
-        iterations, gamma, beta0, beta_min = min(max(500, 25 * units), 10_000), 1.0, 0.1, 0.02
+        iterations, gamma, beta0, beta_min = max(500, 25 * size), 1.0, 0.1, 0.02
     return Run(50, iterations, 0.5, gamma, beta0, beta_min)
 
 

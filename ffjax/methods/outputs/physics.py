@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from ffjax.firefly.rows import row_sum
 from ffjax.model import Case, Feature, KronLosses, Unit
 
 Outputs: TypeAlias = Float[Array | np.ndarray, "#row unit"]
@@ -237,7 +238,7 @@ def couple(losses: Losses, power: Outputs) -> Outputs:
 def delivered(physics: Physics, power: Outputs) -> Totals:
     """Output less the losses that depend on it."""
     if physics.losses is None:
-        return power.sum(axis=1)
+        return row_sum(power)
     return (power * (1 - physics.losses.linear - couple(physics.losses, power))).sum(axis=1)
 
 
@@ -262,7 +263,7 @@ def spread(
     low, high = between_zones(physics, power, low, high)
     room = xp.where(missing[:, None] > 0, high, low) - power
     if physics.losses is None:
-        reach = abs(room.sum(axis=1))
+        reach = abs(row_sum(room))
         share = xp.minimum(abs(missing) / xp.maximum(reach, 1e-12), 1)
         return power + share[:, None] * room, xp.maximum(abs(missing) - reach, 0)
     coupled = couple(physics.losses, room)

@@ -12,6 +12,7 @@ from ffjax.batch.program import Span
 from ffjax.firefly import engine
 from ffjax.firefly.move import Costs, Positions, Scalar, Settings
 from ffjax.firefly.noise import Key, fold, uniform
+from ffjax.firefly.rows import row_sum
 from ffjax.methods.outputs import horizon
 from ffjax.methods.outputs import physics as laws
 from ffjax.methods.outputs.focus import Focus
@@ -88,7 +89,7 @@ def _one_hour(sizes: Sizes, space: Space, reach: Scalar) -> engine.Problem:
 
     def evaluate(positions: Positions, key: Key) -> tuple[Positions, Costs]:
         power, extra, left = take_up_slack(physics, positions, low, high, space.load)
-        cost = jnp.where(space.bounds.on[0], laws.running_cost(physics, positions), 0).sum(axis=1)
+        cost = row_sum(jnp.where(space.bounds.on[0], laws.running_cost(physics, positions), 0))
         shortfall = jnp.maximum(left - laws.tolerance(space.load), 0)
         return power, laws.penalised(cost + extra + space.start_cost, shortfall, space.dearest)
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from ffjax.firefly.move import Costs, Positions
+from ffjax.firefly.rows import row_sum
 from ffjax.methods.outputs import physics
 from ffjax.methods.paper.rules import Day, Hour
 
@@ -30,13 +31,13 @@ def repair(day: Day, hour: Hour, positions: Positions) -> Dispatch:
 
     cost = jnp.where(on, physics.running_cost(day.physics, power) + hour.start_cost, 0)
     if hour.reserve is not None:
-        shortfall += jnp.maximum(hour.reserve - (high - power).sum(axis=1), 0)
+        shortfall += jnp.maximum(hour.reserve - row_sum(high - power), 0)
     if day.physics.zones is not None:
         shortfall += physics.zone_depth(day.physics, power).sum(axis=1)
     if len(hour.needed_later):
         shortfall += _later_shortfall(day, hour, on, power)
     shortfall = jnp.maximum(shortfall - physics.tolerance(hour.load), 0)
-    return Dispatch(on, power, cost.sum(axis=1), shortfall)
+    return Dispatch(on, power, row_sum(cost), shortfall)
 
 
 def _commit(hour: Hour, positions: Positions) -> Bool[Array, "firefly unit"]:
@@ -46,7 +47,7 @@ def _commit(hour: Hour, positions: Positions) -> Bool[Array, "firefly unit"]:
     needed -= physics.tolerance(needed)
     cut = jnp.zeros((len(positions), 1), jnp.float32)
     for stride in STRIDES:
-        capacity = jnp.where(rank >= cut + stride, hour.high, 0).sum(axis=1)
+        capacity = row_sum(jnp.where(rank >= cut + stride, hour.high, 0))
         cut = jnp.where((capacity >= needed)[:, None], cut + stride, cut)
     return rank >= cut
 
