@@ -9,6 +9,9 @@ FILE_BYTES = 100_000_000
 """On disk, and again unpacked."""
 CASE_CELLS = 5_000_000
 """In one table of a case, or values in a JSON file."""
+JSON_OBJECTS = 1_000_000
+LINE_BYTES = 4_000_000
+"""A line of text is refused somewhere between this length and twice it."""
 SCHEDULE_CELLS = 5 * UNIT_HOURS
 NAME_LENGTH = 255
 MAGNITUDE = 1e15

@@ -74,6 +74,9 @@ def _parse(label: str, data: bytes, findings: Findings) -> object:
     if sum(map(data.count, (b",", b"{", b"["))) > limits.CASE_CELLS:
         raise InputError(f"{label}: holds more than the limit of {limits.CASE_CELLS:,} values")
 
+    if data.count(b"{") > limits.JSON_OBJECTS:
+        raise InputError(f"{label}: holds more than the limit of {limits.JSON_OBJECTS:,} objects")
+
     def unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
         if len(merged := dict(pairs)) < len(pairs):
             [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
@@ -116,6 +119,7 @@ class _Record:
 
     def members(self, key: str) -> dict[str, _Record]:
         found = _Record(self.label, key, self.content.get(key) or {}, self.findings)
+        limits.check_size(self.label, len(found.content), 1)
         for name in found.content:
             if fault := name_fault(name):
                 self.error(key, fault)

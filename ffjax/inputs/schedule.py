@@ -23,7 +23,7 @@ from ffjax.inputs.tables.layouts import SCHEDULE
 from ffjax.inputs.tables.locate import Header, find_header
 from ffjax.inputs.tables.long_form import Entries, read_rows
 from ffjax.inputs.tables.table import Table
-from ffjax.model import Case, Schedule
+from ffjax.model import Case, Schedule, Unit
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -194,6 +194,23 @@ def _states(
     inferred[:, :thermal] |= can_idle & case.fleet.must_run
     doubtful = (unstated & ~inferred)[:, :thermal] & can_idle
     for unit in np.flatnonzero(doubtful.any(axis=0)):
-        action = "has no column on, so 0 MW is off even for units that can run at it:"
+        inferred[:, unit] = _idling(case.units[unit], inferred[:, unit], doubtful[:, unit])
+        action = "has no column on, so 0 MW is off unless the minimum times need it on, for"
         findings.note(label, action, quoted(case.names[unit]))
     return np.where(unstated, inferred, stated == 1)
+
+
+def _idling(
+    unit: Unit, producing: Bool[np.ndarray, " period"], doubtful: Bool[np.ndarray, " period"]
+) -> list[bool]:
+    """A unit that can run at 0 MW stays on where stopping would read as a violation."""
+    on, hours_on = producing.tolist(), max(unit.initial_hours or 0, 0)
+    for period in range(len(on)):
+        if hours_on and doubtful[period]:
+            rest = slice(period, period + unit.min_down)
+            gap = int(producing[rest].argmax())
+            restarts_soon = gap > 0 and doubtful[rest][:gap].all()
+            on[period] = bool(hours_on < unit.min_up or restarts_soon)
+        is_free = period == 0 and unit.initial_hours is None
+        hours_on = (unit.min_up if is_free else hours_on + 1) if on[period] else 0
+    return on

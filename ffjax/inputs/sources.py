@@ -37,6 +37,7 @@ _SPELLINGS = {
 }
 _PADDING = word_set("data datos table tabla thermal hourly horaria forecast output curve csv")
 _SUPERSEDED = word_set("old backup bak copy copia antiguo viejo anterior example ejemplo")
+_OWN_RESULTS = word_set("schedule prices baseline runs summary curves")
 _RESULTS = word_set("schedule dispatch baseline result results resultados summary resumen runs")
 
 
@@ -61,11 +62,13 @@ class Source(NamedTuple):
 
 
 def folder_files(folder: Path) -> list[Path]:
-    """Without hidden files, and the lock files of an open spreadsheet."""
+    """Without hidden files, an open spreadsheet's lock files, and ffjax's own results."""
     try:
         files = [path for path in folder.iterdir() if not path.is_dir()]
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    if folder / "study.json" in files:  # results were written beside the case
+        files = [p for p in files if p.suffix != ".json" and p.stem not in _OWN_RESULTS]
     return sorted(path for path in files if not path.name.startswith((".", "~")))
 
 

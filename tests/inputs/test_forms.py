@@ -77,6 +77,8 @@ def test_ways_of_saving(tmp_path, form):
     [
         "UNIT;P_MIN;P_MAX;COST_LINEAR;MIN_UP;MIN_DOWN;INITIAL_HOURS",
         "UnitName;PMin;PMax;CostLinear;MinUpTime;MinDownTime;InitialHours",
+        "Unidad generadora;Pmin/MW;Potencia máxima efectiva;Cost per MWh;Up time;Downtime;Init",
+        "Unit No.;Min gen;Rating (MW);$/MWh;UT;DT;Hours on/off",
         "name;pmin;pmax;cost;minup;mindown;initialhours",
         "Generator;Min MW;Max MW;Marginal cost $/MWh;Min uptime (h);Min downtime [h];Initial state",
         "id;p_min_mw;p_max_mw;cost_usd_per_mwh;min_up_h;min_down_hours;initial_status",
@@ -102,6 +104,7 @@ def test_names_of_columns(tmp_path, header):
         ("p_max", "Pmax (kW)", ["1,400,500", "210,000", "90,000"]),
         ("p_max", "p_max_gw", ["1.4005", "0.21", "0.09"]),
         ("p_max", "p_max", ["1400.5 MW", "210MW", "90000 kW"]),
+        ("cost_linear", "Price per kWh", ["0.0287", "0.041325", "0.1139"]),
         ("cost_linear", "Cost (¢/kWh)", ["2.87", "4.1325", "11.39"]),
         ("cost_linear", "Costo (centavos de dólar por kWh)", ["2.87", "4.1325", "11.39"]),
         ("cost_linear", "Costo [cUSD/kWh]", [28.7 / 10, 41.325 / 10, 113.9 / 10]),
@@ -196,6 +199,7 @@ def test_days_beside_hours(tmp_path, day, hour):
         [*DEMAND, ["Total", sum(LOADS)], ["Máximo", max(LOADS)]],
         [*DEMAND, ["", sum(LOADS)]],
         [DEMAND[0], ["(h)", ""], *DEMAND[1:]],
+        [["Fecha/Hora", "Demanda eléctrica"], *DEMAND[1:]],
         [["", "demand"], *DEMAND[1:]],
         [["demand"], *([mw] for mw in LOADS)],
         turned([*DEMAND, ["Total", sum(LOADS)]]),
@@ -262,6 +266,12 @@ def test_names_of_files(tmp_path, units, demand):
     assert_same(
         load_case(folder(tmp_path, None, None, **{units: UNITS, demand: DEMAND}, **clutter))
     )
+
+
+def test_results_beside_the_case_are_passed_over(tmp_path):
+    case, notes = read_case(folder(tmp_path, prices="period,price\n1,5", **{"study.json": "{}"}))
+    assert_same(case)
+    assert notes == []
 
 
 def test_an_ambiguous_number_follows_the_other_tables(tmp_path):

@@ -62,6 +62,12 @@ def test_a_file_too_large_on_disk_or_unpacked(tmp_path):
     assert "larger unpacked" in refusal(path)
 
 
+def test_an_endless_line_or_a_heap_of_objects(tmp_path):
+    assert "line longer" in refusal(folder(tmp_path, "x" * 2 * limits.LINE_BYTES))
+    heap = save(tmp_path / "a.json", "[" + "{}," * limits.JSON_OBJECTS + "{}]")
+    assert "limit of 1,000,000 objects" in refusal(heap)
+
+
 def test_a_sparse_sheet_costs_only_its_cells(tmp_path):
     def stray(book):
         book["units"]["XFD1048576"] = "left over"

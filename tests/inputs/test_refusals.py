@@ -84,6 +84,7 @@ def test_a_bad_cell_is_placed(tmp_path, column, cell, cause):
         ("Max starts per year", "would not honour"),
         ("Horas previas", "would not honour"),
         ("Número de unidades", "a row of its own"),
+        ("Cost per hour", "both give cost_linear"),
         ("max_off", "would not honour"),
         ("max_starts", "would not honour"),
         ("emission_limit", "would not honour"),

@@ -157,3 +157,12 @@ def test_a_window_keeps_its_own_numbers(tmp_path):
 def test_a_must_run_unit_is_on_at_0_mw(tmp_path):
     case = replace(CASE, units=(*CASE.units[:2], replace(CASE.units[2], must_run=True)))
     assert load_schedule(save(tmp_path / "s.csv", GRID), case).on[:, 2].all()
+
+
+def test_zeros_are_on_where_stopping_would_break_a_minimum_time(tmp_path):
+    outputs = [5, 0, 0, 0, 0, 5, 5, 0, 5, 0]
+    case = plain_case([UNITS[0], ["G", 0, 9, 1, 2, 2, -9]], outputs)
+    path = save(tmp_path / "s.csv", [["unit", *range(1, 11)], ["G", *outputs]])
+    schedule, notes = read_schedule(path, case)
+    assert schedule.on[:, 0].tolist() == [1, 1, 0, 0, 0, 1, 1, 1, 1, 0]
+    assert "minimum times" in notes[-1]

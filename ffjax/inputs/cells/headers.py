@@ -6,7 +6,7 @@ import re
 from functools import cached_property
 from typing import NamedTuple
 
-from ffjax.inputs.cells.measures import Measure, Quantity, read_measure
+from ffjax.inputs.cells.measures import POWER, Measure, Quantity, read_measure
 from ffjax.inputs.cells.words import phrases, respelt, spaced, words
 from ffjax.inputs.findings import closest
 
@@ -38,14 +38,18 @@ class Layout:
     """The columns that one kind of table may have."""
 
     def __init__(
-        self, name: str, required: tuple[str, ...], columns: dict[str, Column], bare_mw: str = ""
+        self,
+        name: str,
+        required: tuple[str, ...],
+        columns: dict[str, Column],
+        by_measure: dict[Quantity, str],
     ) -> None:
         self.name = name
         self.required = required
         """The first names each row."""
         self.columns = columns
-        self._bare_mw = bare_mw
-        """The column that a header of just "MW" stands for."""
+        self._by_measure = {(q.money, q.power): name for q, name in by_measure.items()}
+        """The column that a header of just "MW" or "$/MWh" stands for."""
 
     def read(self, header: str) -> Heading | None:
         if header in self.columns:
@@ -64,8 +68,8 @@ class Layout:
                 if heading := self._split(order, aside, inside):
                     return heading
         measure = read_measure(words(header))
-        if self._bare_mw and measure and (measure.money, measure.power) == (0, 1):
-            return Heading(self._bare_mw, 9, measure)
+        if measure and (name := self._by_measure.get((measure.money, measure.power))):
+            return Heading(name, 1 if measure.money else 9, measure)
         return None
 
     def resembles(self, header: str) -> str | None:
@@ -86,17 +90,22 @@ class Layout:
         """The longest name at the front whose rest is a measuring unit, as in p_max_kw."""
         for length in range(len(parts), 0, -1):
             found = self._lookup(parts[:length])
-            if found and (trailing := read_measure(parts[length:])):
-                is_numeric = self.columns[found[0]].quantity is not None
-                if parts[length:] not in ([], ["net"]) and not (is_numeric and trailing.is_stated):
-                    continue
+            if not found:
+                continue
+            rest, quantity = parts[length:], self.columns[found[0]].quantity
+            if rest[:1] == ["per"] and quantity is POWER and rest[-1].endswith("w"):
+                rest = rest[1:]  # P/MW
+            trailing = read_measure(rest)
+            if trailing and (rest in ([], ["net"]) or (quantity and trailing.is_stated)):
                 # Asides explain the signs and values: "(+ on, - off)", "(1 = yes)".
-                measure = read_measure(parts[length:] + aside)
+                measure = read_measure(rest + aside)
                 return Heading(*found, measure or trailing, "" if measure else inside)
         return None
 
     def _lookup(self, parts: list[str]) -> tuple[str, int] | None:
-        return self._index.get("".join(parts)) or self._index.get(tuple(sorted(parts)))
+        unslashed = [part for part in parts[:-1] if part != "per"] + parts[-1:]  # Date/Time
+        keys = ("".join(parts), tuple(sorted(parts)), tuple(sorted(unslashed)))
+        return next((self._index[key] for key in keys if key in self._index), None)
 
     @cached_property
     def _index(self) -> dict[str | tuple[str, ...], tuple[str, int]]:

@@ -68,7 +68,9 @@ class Measure(NamedTuple):
             return self.scale if self.scale == 1 and self.power >= 0 else None
         # "Cost (USD)" leaves out the "per MWh"; "Cost (USD/h)" is another cost.
         abridged = self.money == quantity.money == 1 and not self.power and not self.minutes
-        if not abridged and (self.money, self.power) != (quantity.money, quantity.power):
+        # "Cost per MWh" leaves out the currency.
+        money = quantity.money if self.power < 0 or self.minutes < 0 else 0
+        if not abridged and (self.money or money, self.power) != (quantity.money, quantity.power):
             return None
         if abs(self.minutes) in (0, 60):
             return self.scale

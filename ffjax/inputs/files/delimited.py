@@ -21,6 +21,10 @@ _NUMERIC = re.compile(r"\s*[-+]?[\d.,:]+\s*")
 def read_delimited(label: str, data: bytes, room: Room, findings: Findings) -> Sheet:
     if max(data.count(b"\n"), data.count(b"\r")) > limits.UNIT_HOURS + limits.SPARE_ROWS:
         raise room.too_long(label)
+    step = limits.LINE_BYTES
+    for at in range(0, len(data) - step, step):
+        if data.find(b"\n", at, at + step) < 0 and data.find(b"\r", at, at + step) < 0:
+            raise InputError(f"{label}: has a line longer than the limit of {step // 10**6} MB")
     encoding = find_encoding(label, data, findings)
     head = [line[:2000] for line in islice(_lines(data, encoding), 40)]
     declared = re.match(r'\W*sep=([^"\r\n])', head[0], re.IGNORECASE) if head else None
@@ -76,7 +80,7 @@ def _unaligned(lines: Iterable[str], head: list[str]) -> Iterator[str]:
     """Tabs for the spaces between columns. In padded columns, one space is part of a name."""
     padded = 2 * sum("  " in line.strip() for line in head) > len(head)
     gap = re.compile(r'("[^"]*")|' + (r" {2,}| (?=-?[\d.,]+$)" if padded else " +"))
-    return (gap.sub(lambda match: match[1] or "\t", line.strip()[:1_000_000]) for line in lines)
+    return (gap.sub(lambda match: match[1] or "\t", line.strip()) for line in lines)
 
 
 def _parse(label: str, lines: Iterable[str], separator: str, room: Room, strict: bool) -> Sheet:

@@ -8,12 +8,12 @@ from ffjax.inputs.cells.measures import HOURS, MONEY, POWER, RAMP
 
 _UNIT = Column(
     None,
-    "unit name?, thermal/output unit, unitname",
-    "name, unit id/code, id/code, plant name?, unit number",
+    "unit name?, thermal/output/unit/plant unit, unitname",
+    "name, unit id/code, id/code, plant name?, unit number/no/n",
 )
 _PERIOD = Column(
     None,
-    "period number/id/index?, hour ending/day/number?, h/t/he, time period/slot?, "
+    "period number/id/index?, hour ending/beginning/day/number?, h/t/he, time period/slot?, "
     "timestamp/datetime/timestep/snapshot, date time/hour, time stamp, period/block schedule",
     "bloque schedule?, from hour/time?, start time/hour, to hour/time?, number/n/no/index",
 )
@@ -31,13 +31,13 @@ UNITS = Layout(
         "p_min": Column(
             POWER,
             "p/pg/power/output/capacity/demand min technical/limit?, min technical/limit?, "
-            "min power/output/p output",
+            "min power/output/p output, min unit, min technical level/output",
         ),
         "p_max": Column(
             POWER,
             "p/pg/power/output/capacity/demand max limit?, max limit?, max power/p output, "
-            "power/capacity/p effective",
-            "net? capacity, rated/installed/net power/capacity/output/p, power, pnom",
+            "power/capacity/p effective max?",
+            "net? capacity, rated/installed/net power/capacity/output/p, power, pnom/rating",
         ),
         "cost_fixed": Column(
             MONEY,
@@ -47,7 +47,7 @@ UNITS = Layout(
         "cost_linear": Column(
             measures.PRICE,
             "cost, cost linear coefficient?, linear coefficient, cvp/cv/cvu, "
-            "cost variable/marginal/incremental/energy/fuel/unit/unitario/output/run total?, "
+            "cost variable/marginal/incremental/energy/fuel/unit/unitario/output/run/offer total?, "
             "cost variable output/run/unitario",
         ),
         "cost_quadratic": Column(measures.PRICE_2, "cost? quadratic coefficient?"),
@@ -57,15 +57,18 @@ UNITS = Layout(
         "valve_frequency": Column(measures.FREQUENCY, "valve point/punto? frequency/f"),
         "min_up": Column(
             HOURS,
-            f"min {_UP} time/hour?, min uptime/runtime, mut/ut/tmo/ton, t min {_UP}, min time linea",
+            f"min {_UP} time/hour?, min uptime/runtime, mut/ut/tmo/ton, "
+            f"t min {_UP}, min time linea, min time permanencia on?, up time, uptime",
         ),
         "min_down": Column(
             HOURS,
             f"min {_DOWN} time/hour?, min downtime, mdt/dt/toff, t min {_DOWN}, "
-            "min time off service/linea",
+            "min time off service/linea, min time permanencia off, down time",
         ),
         "max_up": Column(HOURS, f"max {_UP} time/hour?, max uptime/runtime, t max {_UP}"),
-        "initial_hours": Column(HOURS, "initial hour/time/status, initial status hour, inistate"),
+        "initial_hours": Column(
+            HOURS, "initial hour/time/status?, initial status hour, inistate, initial? hour on off"
+        ),
         "initial_power": Column(POWER, "initial power/output/p, p 0, power output? t 0"),
         "ramp_up": Column(RAMP, "max? ramp up rate/limit?, ur/ru, up rate"),
         "ramp_down": Column(RAMP, "max? ramp down rate/limit?, dr/rd, down rate"),
@@ -82,6 +85,7 @@ UNITS = Layout(
         "must_run": Column(None, "must run/output/dispatch/on/unit?, debe operar, siempre on"),
         "prohibited_zones": Column(POWER, "prohibited run? zone, poz, zone prohibited"),
     },
+    by_measure={measures.PRICE: "cost_linear"},
 )
 
 DEMAND = Layout(
@@ -93,7 +97,8 @@ DEMAND = Layout(
         "demand": Column(
             POWER,
             "total/system/forecast/schedule/hourly/horaria? demand, "
-            "demand system total/forecast, pd",
+            "demand system total/forecast, pd, demand electric/electricity/electrica/power/energy, "
+            "power/energy demandada",
             "net/thermal/residual demand, forecast, power/energy",
         ),
         "losses": Column(POWER, "system/transmission/transmision/network/total? loss"),
@@ -103,7 +108,7 @@ DEMAND = Layout(
         "solar": Column(POWER, "solar solar/output/power/energy?"),
         "reserve": Column(POWER, "spinning? reserve required/min?"),
     },
-    bare_mw="demand",
+    by_measure={POWER: "demand"},
 )
 
 AVAILABILITY = Layout(
@@ -116,7 +121,7 @@ AVAILABILITY = Layout(
         "period": Column(None, "hour/time/timestamp"),
         "available": Column(POWER, "available power/capacity/p?", "p/power max, capacity"),
     },
-    bare_mw="available",
+    by_measure={POWER: "available"},
 )
 
 SCHEDULE = Layout(
@@ -137,5 +142,5 @@ SCHEDULE = Layout(
             "energy/demand/value/valor",
         ),
     },
-    bare_mw="power",
+    by_measure={POWER: "power"},
 )

@@ -172,7 +172,7 @@ def _initial_hours(table: Table) -> list[int | None]:
         if count == 0:
             table.error(index, name, f"0 is neither on nor off; {advice}, or leave it empty")
     is_unitless = name in table.columns and name not in table.factors
-    if is_unitless and "status" in words(table.title(name)) and set(hours) == {1}:
+    if is_unitless and "hour" not in words(table.title(name)) and set(hours) == {1}:
         table.error(
             0, name, f"1 may mean on, or on for one hour; name it initial_hours and {advice}"
         )
