@@ -19,7 +19,7 @@ def verify(words: list[str]) -> int:
     case, notes = inputs.read_case(source)
     if "periods" in keys:
         case = case.window(*parse_periods(keys["periods"]))
-    schedule, more = inputs.read_schedule(path, case)
+    schedule, more = inputs.read_schedule(path, case, window="periods" in keys)
     verdict = check.verify(case, schedule)
     lines = [f"cost {verdict.cost:.6f}"]
     if verdict.feasible:

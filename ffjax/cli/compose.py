@@ -65,10 +65,12 @@ class Composer:
             key = key.lstrip("+")  # `+experiment=x` is a habit from other Hydra programs
         line = key if value is None else f"{key}={value}"
         try:
-            return self._parser.parse_override(line)
+            return self._parser.parse_overrides([line])[0]
         except HydraException as error:
-            cause = str(error).splitlines()[0] if str(error) else "unexpected character"
-            raise InputError(f"{line} cannot be read as key=value: {cause}") from error
+            # Of Hydra's causes only a function's is readable; the others are lists of tokens.
+            cause = str(error).partition("while evaluating ")[2].partition("\nSee http")[0]
+            hint = cause.strip() or "expected a value, a list a,b,c or range(start,stop,step)"
+            raise InputError(f"{line} cannot be read: {hint}") from error
 
     def is_group(self, key: str) -> bool:
         if key in KEYS or not key or "." in key:
@@ -82,7 +84,7 @@ class Composer:
         """Serve Hydra's flags that print and run nothing. Returns whether there was one."""
         arguments = self.arguments
         if arguments.hydra_help:
-            self.hydra.hydra_help(self.name, get_args_parser(), arguments)
+            self.hydra.hydra_help(self.name, get_args_parser(), Namespace(overrides=[]))
         elif arguments.cfg:
             self.hydra.show_cfg(
                 self.name, overrides, arguments.cfg, arguments.package, arguments.resolve
@@ -99,6 +101,10 @@ class Composer:
             is_case = word in bundled_cases() or Path(word).exists()
             hint = f" Did you mean case={word}?" if is_case else suggestion(word, COMMANDS)
             raise InputError(f"{word} is neither a command nor key=value.{hint} See ffjax --help")
+        if key == "tracking" and text not in ("mlflow", "none") and not self.arguments.config_dir:
+            raise InputError(f"{word}: choose mlflow or none")
+        if word == "experiment=null":
+            return self.parse(key, "[]")  # how Hydra's command line says "no option"
         value = protect(key.lstrip("+"), text, sweeping=self.arguments.multirun)
         return self.parse(key, value if equals else None)
 
@@ -129,7 +135,9 @@ def config_errors() -> Iterator[None]:
             f"There is no {group}={option}.{suggestion(option, error.options)} "
             f"Choose one of {', '.join(error.options)}"
         ) from error
-    except (HydraException, OmegaConfBaseException, YAMLError, UnicodeError) as error:
+    except InputError:
+        raise
+    except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
         causes = (str(cause) for cause in (error, error.__cause__) if cause)
         raise InputError("\n".join(filter(None, causes))) from error
 

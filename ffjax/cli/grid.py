@@ -10,12 +10,14 @@ from functools import cached_property
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.types import Override, QuotedString, RangeSweep, Sweep
+from hydra.core.override_parser.types import Glob, Override, QuotedString, RangeSweep, Sweep
 from omegaconf import DictConfig, OmegaConf
 
+from ffjax import methods
 from ffjax.cli.compose import Composer, refuse_key
-from ffjax.cli.paths import quote
+from ffjax.cli.paths import is_function, quote
 from ffjax.errors import InputError
+from ffjax.inputs import bundled_cases
 from ffjax.study.settings import KEYS, MAX_GROUPS, MAX_RUNS, Point, checked
 
 Choices = tuple[tuple[str, str], ...]
@@ -34,7 +36,11 @@ class Grid:
     @property
     def sweeps(self) -> dict[str, str]:
         """Each swept key, with its sweep as it was written."""
-        return {key: axis.get_value_string() for key, axis in self.axes.items() if _sweeps(axis)}
+        return {
+            key: axis.get_value_string()
+            for key, axis in self.axes.items()
+            if axis.is_sweep_override()
+        }
 
     @cached_property
     def _fixed(self) -> dict[str, Any]:
@@ -89,6 +95,11 @@ def grids(composer: Composer, overrides: dict[str, Override]) -> list[Grid]:
     return found
 
 
+def fixed_lines(overrides: dict[str, Override]) -> list[str]:
+    """The overrides that are not sweeps, as Hydra takes them."""
+    return [str(o.input_line) for o in overrides.values() if not o.is_sweep_override()]
+
+
 def flatten(config: DictConfig) -> dict[str, Any]:
     """The config's own values by dotted key, unresolved. A key that ffjax lacks is an error."""
     own = config.items_ex(resolve=False, keys=[key for key in config if key != "hydra"])
@@ -105,7 +116,7 @@ def flatten(config: DictConfig) -> dict[str, Any]:
 
 def _expand(composer: Composer, overrides: dict[str, Override], choices: Choices) -> Iterator[Grid]:
     for key, override in overrides.items():
-        if not _sweeps(override):
+        if not override.is_sweep_override():
             continue
         if key == "swarm" or key.startswith(_FOR_THE_WHOLE_COMMAND):
             raise InputError(f"{override.input_line}: {key} cannot be swept")
@@ -115,12 +126,13 @@ def _expand(composer: Composer, overrides: dict[str, Override], choices: Choices
                 chosen = composer.parse(override.get_key_element(), option)
                 yield from _expand(composer, overrides | {key: chosen}, (*choices, (key, option)))
             return
-    config = composer.compose([str(o.input_line) for o in overrides.values() if not _sweeps(o)])
+    config = composer.compose(fixed_lines(overrides))
     params = {key: o for key, o in _params(composer, config).items() if key not in overrides}
     if any(key not in KEYS or key.startswith(_FOR_THE_WHOLE_COMMAND) for key in params):
         yield from _expand(composer, params | overrides, choices)
     else:
-        yield Grid(config, params | {k: o for k, o in overrides.items() if _sweeps(o)}, choices)
+        axes = {key: o for key, o in overrides.items() if o.is_sweep_override()}
+        yield Grid(config, params | axes, choices)
 
 
 def _params(composer: Composer, config: DictConfig) -> dict[str, Override]:
@@ -128,7 +140,7 @@ def _params(composer: Composer, config: DictConfig) -> dict[str, Override]:
     overrides = []
     for key, value in _dotted(OmegaConf.to_container(params) if params else {}).items():
         items = value if isinstance(value, list) else [value]
-        if key in ("case", "baseline") and not str(value).startswith(("choice(", "'", '"')):
+        if key in ("case", "baseline") and not (is_function(str(value)) or str(value)[:1] in "'\""):
             paths = items if isinstance(value, list) else str(value).split(",")
             items = [None if path in (None, "null") else quote(str(path).strip()) for path in paths]
         text = ",".join("null" if item is None else str(item) for item in items)
@@ -143,10 +155,6 @@ def _dotted(content: Any, prefix: str = "") -> dict[str, Any]:
         nested = isinstance(value, dict) and name not in KEYS
         flat |= _dotted(value, f"{name}.") if nested else {name: value}
     return flat
-
-
-def _sweeps(override: Override) -> bool:
-    return override.is_sweep_override()
 
 
 def _interpolates(value: Any) -> bool:
@@ -172,9 +180,11 @@ def _count(axis: Override) -> float:
 
 
 def _values(axis: Override) -> list[Any]:
-    sweep = axis.value()
-    if not _sweeps(axis):
+    sweep: object = axis.value()
+    if not axis.is_sweep_override():
         return [sweep]
+    if isinstance(sweep, Glob) and axis.key_or_group in ("case", "method"):
+        return sweep.filter([*(bundled_cases() if axis.key_or_group == "case" else methods.NAMES)])
     if isinstance(sweep, Sweep) and getattr(sweep, "shuffle", False):
         # The runs are batched anyway, and a random order would number them anew on resuming.
         axis = replace(axis, _value=replace(sweep, shuffle=False))  # type: ignore[arg-type]

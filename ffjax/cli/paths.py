@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fnmatch
 import os
 import re
 
@@ -28,14 +27,17 @@ def protect(key: str, text: str, *, sweeping: bool) -> str:
         return quote(text)  # ${now:...} and its like keep their meaning here
     if key in _LITERAL:
         return _literal(text)
-    if pattern := re.fullmatch(r"glob\(([^(),]*)\)", text):
-        return f"choice({','.join(fnmatch.filter(bundled_cases(), pattern[1]))})"
-    if re.fullmatch(r"(choice|sort|shuffle)\(.*\)", text):
+    if is_function(text):
         return text
     parts = _split(text)
     if not sweeping and not all(map(_exists, parts)):
         return _literal(text)
     return ",".join(p if p == "null" or re.fullmatch(_QUOTED, p) else _literal(p) for p in parts)
+
+
+def is_function(text: str) -> bool:
+    """Whether it is one of the functions of Hydra's grammar that can list paths."""
+    return bool(re.fullmatch(r"(choice|glob|sort|shuffle)\(.*\)", text))
 
 
 def escape(text: str) -> str:

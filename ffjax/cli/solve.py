@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf, read_write
 from ffjax.batch.devices import use_all_cores
 from ffjax.cli import summary
 from ffjax.cli.compose import Composer, config_errors
-from ffjax.cli.grid import Grid, grids
+from ffjax.cli.grid import Grid, fixed_lines, grids
 from ffjax.cli.paths import escape
 from ffjax.cli.terminal import Bar, say
 from ffjax.errors import InputError
@@ -36,7 +36,7 @@ def solve(words: list[str], began: float) -> int:
         composer = Composer(words)
         typed = composer.typed()
         swept = [str(o.input_line) for o in typed.values() if o.is_sweep_override()]
-        if composer.show([str(o.input_line) for o in typed.values() if not o.is_sweep_override()]):
+        if composer.show(fixed_lines(typed)):
             return 0
         found = grids(composer, typed)
         hydra = found[0].config.hydra

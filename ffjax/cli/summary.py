@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from itertools import groupby
 from typing import Any
 
 from ffjax.analysis.wording import counted
@@ -33,7 +34,10 @@ def tell(plan: Plan, folder: ResultFolder, account: Account, began: float) -> in
         title = "Best results on " + ", ".join(plan.cases)
         lines += [("best", row) for row in _clipped(_table(solved, plan.swept_keys))]
         for group, result in solved.items():
-            lines += [("baseline", f"{group.title}: {line}") for line in _baseline(result)[:1]]
+            if compared := _baseline(result):
+                broken = result["baseline"]["violation_count"]
+                caveat = f" It has {counted(broken, 'violation')}." if broken else ""
+                lines.append(("baseline", f"{group.title}: {compared[0]}{caveat}"))
     else:
         group = plan.groups[0]
         units, periods = len(group.case.units), len(group.case.periods)
@@ -45,10 +49,13 @@ def tell(plan: Plan, folder: ResultFolder, account: Account, began: float) -> in
     notes = dict.fromkeys(note for group in plan.groups for note in group.notes)
     lines += [("note", note) for note in notes]
     lines.append(("results", str(folder.path)))
-    say("\n".join([title, *(f"  {name:<11}{text}" for name, text in lines)]))
+    say(title)
+    for name, alike in groupby(lines, key=lambda line: line[0]):
+        say(f"  {name:<11}" + f"\n{'':13}".join(text for _, text in alike))
 
     unsolved = [
-        f"no feasible schedule for {group.title}: {result['message']}"
+        f"{'skipped' if group.refusal else 'no feasible schedule for'} {group.title}: "
+        + result["message"]
         for group, result in results.items()
         if group not in solved and (result["runs"] or group.refusal)
     ]

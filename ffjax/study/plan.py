@@ -89,7 +89,9 @@ def plan(points: Iterable[Point], swept: Iterable[str], *, here: bool = True) ->
         case = window(problem.case, problem.periods)
         baseline, notes = None, read[problem.case][1]
         if problem.baseline is not None:
-            baseline, more = inputs.read_schedule(problem.baseline, case)
+            baseline, more = inputs.read_schedule(
+                problem.baseline, case, window=problem.periods is not None
+            )
             notes = [*notes, *more]
         try:
             solver, refusal = Solver(case, problem.method, problem.device if here else "cpu"), None

@@ -46,6 +46,11 @@ def test_hydras_own_quotes_still_work(solve):
     assert [row["case"] for row in rows("o 1/runs.csv")] == ["a b", "fleet"]
 
 
+def test_glob_matches_bundled_cases_and_methods(solve):
+    assert solve("-m", "case=glob(sni-s*)", "method=glob(me*)", "experiment=null").status == 0
+    assert [row["case"] for row in rows("out/runs.csv")] == ["sni-saturday", "sni-sunday"]
+
+
 def test_a_tilde_is_home(solve, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     assert solve("case=~/fleet", "output=~/there").status == 0
@@ -63,8 +68,10 @@ def test_a_tilde_is_home(solve, tmp_path, monkeypatch):
         ("case=no,such", "no,such"),
         ("verfy", "verify?"),
         ("fleet", "case=fleet?"),
-        ("tracking=nome", "none?"),
+        ("tracking=nome", "mlflow or none"),
         ("experiment=paper_alfa", "paper_alpha?"),
+        ("tracking=false", "mlflow or none"),
+        ("-m case=glob(nothing*)", "no values"),
         ("method=firefly", "guided"),
         ("device=tpu", "device=tpu"),
         ("swarm.fireflies=0", "swarm.fireflies=0"),
@@ -92,7 +99,7 @@ def test_a_tilde_is_home(solve, tmp_path, monkeypatch):
         ("-m swarm.alpha=range(0,1,0)", "never ends"),
         ("-m swarm.alpha=interval(0,1)", "interval"),
         ("-m swarm.alpha=0.1,-1", "swarm.alpha=-1"),
-        ("-m tracking=none,mlflow", "cannot be swept"),
+        ("-m tracking.enabled=true,false", "cannot be swept"),
         ("-m seed=range(0,1000000000000000)", "1,000,000"),
         ("-m swarm.alpha=shuffle(range(0,1,1e-12))", "1,000,000"),
         ("-m seed=range(2000) swarm.alpha=range(2000)", "1,000,000"),
