@@ -38,7 +38,7 @@ def compare(case: Case, schedule: Schedule, baseline: Schedule) -> dict[str, Any
         }
         for i in np.flatnonzero(differs.any(axis=0))
     ]
-    units.sort(key=lambda unit: -abs(unit["saving"]))  # type: ignore[arg-type]
+    units.sort(key=lambda unit: -abs(unit["saving"]))
     saving = verdict.cost - cost
     return {
         "cost": cost,

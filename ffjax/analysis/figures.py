@@ -31,6 +31,8 @@ _STYLE = {
     # Users' names are text: `$x$` is no formula.
     "text.parse_math": False,
     "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -139,7 +141,7 @@ def _heat_map(view: SweepView, heat: HeatMap) -> Figure:
 
 
 def _figure(view: SweepView, title: str, note: str, width: float, height: float) -> Figure:
-    figure = Figure((width, height), dpi=130, facecolor="white", layout="none")
+    figure = Figure((width, height), dpi=130, facecolor="white")
     name = _clipped(view.problem.name) + provenance(view.problem.case)
     figure.text(0.15 / width, 1 - 0.28 / height, f"{title}: {name}", size=11, weight="bold")
     figure.text(0.15 / width, 1 - 0.5 / height, note, size=8, color="#555")

@@ -33,7 +33,7 @@ def schedule_charts(ledger: Ledger) -> Iterator[Chart]:
 
 def saving_chart(ledger: Ledger, savings: list[float]) -> Chart:
     colours = [COLOURS[2] if saving >= 0 else COLOURS[5] for saving in savings]
-    bars = {"type": "bar", "x": list(ledger.case.periods), "y": numbers(savings, 2)}
+    bars: dict[str, Any] = {"type": "bar", "x": list(ledger.case.periods), "y": numbers(savings, 2)}
     bars |= {"marker": {"color": colours}, "hovertemplate": "%{y:,.2f}<extra></extra>"}
     layout = _hourly(ledger, "Saving") | {"height": 260}
     caption = "Above zero, this schedule is the cheaper one in that hour."
@@ -41,20 +41,16 @@ def saving_chart(ledger: Ledger, savings: list[float]) -> Chart:
 
 
 def convergence_chart(iterations: list[int], costs: list[float], bound: float | None) -> Chart:
-    line = {"color": COLOURS[0], "shape": "hv"}
+    curve = {"x": iterations, "y": numbers(costs), "line": {"color": COLOURS[0], "shape": "hv"}}
     mode = "lines" if len(costs) > 1 else "markers"
-    traces = [{"x": iterations, "y": numbers(costs), "name": "best so far", "line": line}]
-    traces[0]["mode"] = mode
+    traces: list[dict[str, Any]] = [{**curve, "name": "best so far", "mode": mode}]
     if bound is not None:
-        level = {
-            "x": [0, iterations[-1]],
-            "y": [bound] * 2,
-            "name": "proven bound",
-            "mode": "lines",
-        }
-        traces.append(level | {"line": {"color": INK, "dash": "dash", "width": 1}})
-    layout = {"xaxis": axis("Iterations"), "yaxis": axis("Cost", hoverformat=",.2f")}
-    layout |= {"showlegend": True, "legend": _LEGEND_ABOVE, "height": 290}  # type: ignore[dict-item]
+        level = {"x": [0, iterations[-1]], "y": [bound] * 2, "name": "proven bound"}
+        traces.append(
+            {**level, "mode": "lines", "line": {"color": INK, "dash": "dash", "width": 1}}
+        )
+    axes = {"xaxis": axis("Iterations"), "yaxis": axis("Cost", hoverformat=",.2f")}
+    layout = {**axes, "showlegend": True, "legend": _LEGEND_ABOVE, "height": 290}
     caption = "The best run's own estimate as it searched. The cost above is the checker's."
     return Chart("Convergence", caption, traces, layout)
 
@@ -95,7 +91,7 @@ def _layers(ledger: Ledger) -> tuple[str, list[tuple[str, np.ndarray, str]]]:
     }
     for by, labels in groupings.items():
         members: dict[str, list[int]] = {}
-        for label, unit in zip(labels, used, strict=True):
+        for label, unit in zip(labels, used.tolist(), strict=True):
             members.setdefault(label, []).append(unit)
         if len(members) <= MOST_LAYERS and (len(members) > 1 or by == "unit"):
             order = sorted(members, key=lambda k: cost[members[k]].sum() / energy[members[k]].sum())
@@ -154,7 +150,7 @@ def _commitment(ledger: Ledger) -> Chart:
     }
     if not is_named:
         caption += " Drag over the chart to zoom in and see every name."
-    ticks = {"dtick": 1} if is_named else {"nticks": 45}
+    ticks: dict[str, Any] = {"dtick": 1} if is_named else {"nticks": 45}
     names = axis(type="category", autorange="reversed", tickfont={"size": 11}, **ticks)
     layout = {
         "height": max(17 * (len(rows) if is_named else 40) + 60, 170),
@@ -223,5 +219,5 @@ def _hourly(ledger: Ledger, title: str) -> dict[str, Any]:
 
 def _period_axis(ledger: Ledger) -> dict[str, Any]:
     periods = ledger.case.periods
-    ticks = {"dtick": 1 if len(periods) <= 12 else 2} if len(periods) <= 30 else {}
+    ticks: dict[str, Any] = {"dtick": 1 if len(periods) <= 12 else 2} if len(periods) <= 30 else {}
     return axis("Period (hour)", range=[periods[0] - 0.5, periods[-1] + 0.5], **ticks)

@@ -109,9 +109,9 @@ class Connection:
 
 def exclusively(*subject: str) -> AbstractContextManager[object]:
     """A lock among this user's commands on this machine. It goes with a process that is killed."""
-    user = os.getuid() if hasattr(os, "getuid") else None
-    digest = hashlib.sha256(ascii((user, subject)).encode()).hexdigest()
-    return FileLock(Path(tempfile.gettempdir()) / f"ffjax-{digest[:24]}.lock")
+    user = os.getuid() if hasattr(os, "getuid") else "locks"
+    digest = hashlib.sha256(ascii(subject).encode()).hexdigest()
+    return FileLock(Path(tempfile.gettempdir()) / f"ffjax-{user}" / f"{digest[:24]}.lock")
 
 
 def _create_database(file: Path) -> None:

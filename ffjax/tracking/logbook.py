@@ -156,7 +156,7 @@ class Logbook:
         """The best result's figures, unless the study has several problems and so no best."""
         groups = self._folder.groups()
         results = [group.result() for group in groups]
-        figures = {"runs": len(self.logged)}
+        figures: dict[str, Any] = {"runs": len(self.logged)}
         if len({(group.labels["case"], group.periods) for group in groups}) > 1:
             return figures
         best = min(results, key=lambda r: math.inf if r["cost"] is None else r["cost"])
@@ -204,7 +204,7 @@ def _tags(values: dict[str, Any]) -> list[RunTag]:
 
 
 def _flat(nested: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in nested.items():
         if isinstance(value, dict):
             flat |= {f"{key}.{inner}": item for inner, item in _flat(value).items()}

@@ -10,8 +10,9 @@ import gc
 import json
 import math
 import os
-import re
+import sqlite3
 import sys
+import textwrap
 import threading
 import time
 from typing import Any, NoReturn
@@ -106,11 +107,13 @@ def _log(line: Line) -> dict[str, Any]:
 
 
 def _cause(error: BaseException) -> str:
-    """The root of a failure in one line. MLflow's own wording of it runs to a paragraph."""
-    while (inner := error.__cause__ or error.__context__) is not None:
-        error = inner
+    """A failure in one line. MLflow wraps the system's short reason in a paragraph of its own."""
+    root = error
+    while (inner := root.__cause__ or root.__context__) is not None:
+        root = inner
+    error = root if isinstance(root, OSError | sqlite3.Error) else error
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return re.sub(r"\s+", " ", "".join(c if c.isprintable() else " " for c in text))[:300].strip()
+    return textwrap.shorten("".join(c if c.isprintable() else " " for c in text), 240)
 
 
 if __name__ == "__main__":

@@ -109,7 +109,7 @@ def test_a_thousand_units_stay_readable(open_report, tmp_path):
     page = open_report(solve(tmp_path / "out", f"case={case}", "method=merit"))
     assert_supply_meets_demand(page)
     assert len(traces(page, "Dispatch")) <= 8
-    assert 10 < page.locator(".chart[aria-label='On and off'] .ytick").count() < 80
+    assert 10 < page.locator(".chart[aria-label='On and off'] .ytick text").count() < 60
     assert page.evaluate("document.body.scrollHeight") < 4500
     assert "not proven" in page.inner_text(".tiles")
 
