@@ -1,4 +1,4 @@
-"""Why a case is infeasible when no single period shows it: how near it gets, and what would help."""
+"""Why a case is infeasible when no one period shows it: how near it gets, and what would help."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ def _reliefs(case: Case, nearest: np.ndarray | None, deadline: float) -> Iterato
     }
     trials = [waivers for waivers in present.values() if waivers]
     relieved = False
-    for k, waivers in enumerate([*trials, [w for waivers in trials for w in waivers]]):
+    for k, waivers in enumerate([*trials, list(chain(*trials))]):
         if k == len(trials) and (relieved or k < 2):
             return
         now = time.monotonic()

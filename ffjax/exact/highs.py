@@ -108,8 +108,8 @@ def solve(
             satisfied.set()
 
     def poll(event: Any) -> None:
-        settled = time.monotonic() >= settle_at and event.data_out.mip_primal_bound < math.inf
-        event.interrupt(settled or satisfied.is_set() or cancel.is_set())
+        until = min(settle_at, deadline) if event.data_out.mip_primal_bound < math.inf else deadline
+        event.interrupt(time.monotonic() >= until or satisfied.is_set() or cancel.is_set())
 
     if mixed:
         highs.cbMipImprovingSolution.subscribe(improved)
@@ -124,7 +124,7 @@ def solve(
     if status in ("kInfeasible", "kUnboundedOrInfeasible"):
         return Answer(infeasible=True)
     solution = np.array(found.col_value) if info.primal_solution_status == _FEASIBLE else None
-    timed_out = status == "kTimeLimit"
+    timed_out = status == "kTimeLimit" or (status == "kInterrupt" and time.monotonic() >= deadline)
     if mixed:
         trusted = status in ("kOptimal", "kTimeLimit", "kInterrupt", "kSolutionLimit")
         return Answer(solution, info.mip_dual_bound if trusted else -math.inf, False, timed_out)

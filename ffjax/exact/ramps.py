@@ -98,7 +98,7 @@ def _carry(
     high: Float[np.ndarray, "period unit"],
     ceiling: Float[np.ndarray, "period unit"],
 ) -> None:
-    """Carry each limit along the ramps, in place. After a pass each way, every value is reachable."""
+    """Carry the limits along the ramps, in place. A pass each way leaves only reachable values."""
     linked = on[1:] & on[:-1]
     up = np.where(linked, case.fleet.ramp_up, np.inf)
     down = np.where(linked, case.fleet.ramp_down, np.inf)

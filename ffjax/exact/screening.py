@@ -62,7 +62,7 @@ class _Forced:
             off["prohibited_zones"] = (case.available < np.array(least) - _TOLERANCE) & ~case.outage
         blocked = _any(off)
         if blocked.any():
-            # A unit that is on, and later off, rests for min_down from the hour after at the soonest.
+            # A unit that is on, and later off, rests for min_down from the next hour at best.
             last_on = np.where(on & ~blocked, clock, np.where(was_on, -1.0, -np.inf))
             last_on = np.maximum.accumulate(last_on, axis=0)
             last_on = np.maximum.accumulate(np.where(blocked, last_on, -np.inf), axis=0)

@@ -1,4 +1,4 @@
-"""The optimum of a tiny case by enumeration. It reads a case's fields, and calls none of its code."""
+"""The optimum of a tiny case by enumeration. It reads a case's fields, and calls no ffjax code."""
 
 import math
 from functools import cache

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ffjax.model import Case, Feature, KronLosses, Renewable, Unit
-from tests.truth.brute_force import commitments
+from tests.truth.brute_force import brute_force, commitments
 
 
 def make_case(units, demand, **fields):
@@ -28,7 +28,7 @@ def make_case(units, demand, **fields):
 
 
 def random_case(seed, features=None, pglib=False, units=None, periods=None):
-    """1 to 4 units over 1 to 5 periods. Most can be served; about one in five cannot.
+    """1 to 4 units over 1 to 5 periods. A tenth to a third cannot be served.
 
     `features` are the members of `Feature` that the case may have, each on most units: () gives
     linear costs, limits, run times and outages alone, and None a random choice. `pglib` gives a
@@ -55,6 +55,15 @@ def random_case(seed, features=None, pglib=False, units=None, periods=None):
         fleet, [0] * hours, name=f"random-{seed}", available=available, pglib_ramps=pglib
     )
     return _with_demand(rng, case, features)
+
+
+def servable_case(seed, **kind):
+    """The first random case from this seed on that has a schedule, and its optimum."""
+    for attempt in range(seed, seed + 100_000, 1000):
+        case = random_case(attempt, **kind)
+        if best := brute_force(case):
+            return case, best
+    raise AssertionError(f"no case of the kind {kind} can be served")
 
 
 def _unit(rng, name, features, pglib):
