@@ -146,7 +146,7 @@ class Swarms:
             initial_cost=initial_cost,
             bound=self.encoding.bound,
             evaluations=found.evaluations,
-            curve=found.curve,
+            curve=_anchored(found.curve, cost),
             doubt=found.doubt,
             stopped_by=stopped_by,
         )
@@ -161,3 +161,10 @@ class Swarms:
 def _settings(runs: Sequence[Run]) -> tuple[np.ndarray, list[int]]:
     numbers = np.array([(run.alpha, run.gamma, run.beta0, run.beta_min) for run in runs])
     return numbers, [run.seed for run in runs]
+
+
+def _anchored(curve: np.ndarray, cost: float | None) -> np.ndarray:
+    """The search's estimates, shifted so that the last is the checked cost."""
+    if cost is None:
+        return np.full_like(curve, np.nan)
+    return np.append(curve[:-1] - curve[-1] + cost, cost)

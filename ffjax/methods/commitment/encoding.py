@@ -1,0 +1,65 @@
+"""A case as a program for the runner, and a run's state as schedules."""
+
+from typing import Any
+
+import numpy as np
+
+from ffjax.batch.program import Program
+from ffjax.batch.runner import Runner
+from ffjax.methods.base import Found
+from ffjax.methods.commitment import repair, swarm
+from ffjax.methods.commitment.landscape import Survey, is_knotty
+from ffjax.methods.run import Run
+from ffjax.model import Case
+
+
+def defaults(case: Case) -> Run:
+    return Run(16, 100 if is_knotty(case) else 40, 0.4, 1.0, 1.0, 0.2)
+
+
+class CommitmentEncoding:
+    """Searches commitments. Costs must be convex, since dispatch is then exact."""
+
+    def __init__(self, case: Case, runner: Runner) -> None:
+        self._case, self._runner = case, runner
+        self.survey = Survey(case, runner)
+        self.field = self.survey.field(self.survey.doubtful())
+        self.bound = self.survey.bound if np.isfinite(self.survey.bound) else None
+
+    def program(self, fireflies: int, iterations: int) -> Program:
+        land = self.field.land
+        return Program(
+            advance=swarm.advance,
+            blank=swarm.blank,
+            static=swarm.Shape(fireflies, iterations, self.field.shape),
+            data=land,
+            steps=iterations + 1,
+            work=fireflies * (16 * land.reduced.size + 8 * fireflies),
+        )
+
+    def settle(self, state: Any, steps: int) -> Found:
+        case, field = self._case, self.field
+        curve = state.curve[:steps].astype(float)
+        curve[~field.is_feasible(curve)] = np.nan
+        evaluations = steps * len(state.costs)
+
+        on = field.commitment(state.best)
+        best = first = repair.served(case, on)
+        if not np.array_equal(state.first, state.best):
+            first = (
+                None if np.isnan(curve[0]) else repair.served(case, field.commitment(state.first))
+            )
+        if best is None:
+            best, more = repair.mend(case, self.survey, self._runner, on)
+            evaluations += more
+        return Found(
+            best=best, first=first, curve=curve, evaluations=evaluations, doubt=self._doubt(state)
+        )
+
+    def _doubt(self, state: Any) -> np.ndarray:
+        """How far the brighter half of the swarm is split, or the prices were at their end."""
+        brighter = np.argsort(state.costs)[: (len(state.costs) + 1) // 2]
+        doubt = 0.5 - np.abs(self.survey.ascent.late.share - 0.5)
+        split = 1 - np.abs(state.positions[brighter].mean(axis=0)).reshape(len(doubt), -1)
+        doubt[:, self.field.core] = np.maximum(doubt[:, self.field.core], split)
+        return doubt[:, : self.survey.units]

@@ -1,0 +1,89 @@
+"""From a commitment to a schedule, also where the search's view of the ramps was too kind.
+
+The exact dispatch says which hours fall short, and by how much. Each becomes a limit that the
+present commitment misses by that much, and a short flight from there finds one that meets them
+all. Limits only tighten, so the same commitment cannot come back.
+"""
+
+import numpy as np
+from jaxtyping import Bool
+
+from ffjax import exact
+from ffjax.batch.runner import Runner
+from ffjax.firefly.engine import State
+from ffjax.firefly.move import Settings
+from ffjax.methods.commitment import limits, offers, swarm
+from ffjax.methods.commitment.landscape import Field, Survey
+from ffjax.methods.commitment.limits import DOWN, SPARE, UP, Limits
+from ffjax.methods.run import Run
+from ffjax.model import Case, Schedule
+
+ATTEMPTS = 20
+SHORT_FLIGHT = Run(16, 20, 0.4, 1.0, 1.0, 0.2)
+NO_NEED = -1e9
+
+
+def fly_once(runner: Runner, field: Field, run: Run, seed: int) -> State:
+    numbers = np.array([run.alpha, run.gamma, run.beta0, run.beta_min], np.float32)
+    settings = Settings._make([*numbers, np.array([seed, 0], np.uint32)])
+    shape = swarm.Shape(run.fireflies, run.iterations, field.shape)
+    return runner.call(swarm.flight, shape, field.land, settings)
+
+
+def served(case: Case, on: Bool[np.ndarray, "period unit"]) -> Schedule | None:
+    """The cheapest dispatch of a commitment, if it can be served as it is."""
+    dispatch = exact.dispatch(case, on[:, : len(case.units)])
+    return None if dispatch is None or dispatch.slack > 5e-4 else dispatch.schedule
+
+
+def mend(
+    case: Case, survey: Survey, runner: Runner, on: Bool[np.ndarray, "period unit"]
+) -> tuple[Schedule | None, int]:
+    """A schedule near a commitment that cannot be served, and the evaluations that took."""
+    whole = survey.system
+    core = survey.doubtful()
+    cuts = None
+    if whole.ramped:
+        cuts = Limits(np.full((3, len(on)), NO_NEED), np.zeros((3, *whole.offers.low.shape)))
+    failures = np.zeros(len(on))
+    evaluations = 0
+    for attempt in range(ATTEMPTS):
+        dispatch = exact.dispatch(case, on[:, : len(case.units)])
+        if cuts and dispatch is not None:
+            _tighten(cuts, failures, survey, on, dispatch)
+        field = survey.field(core, on, cuts)
+        state = fly_once(runner, field, SHORT_FLIGHT, attempt)
+        evaluations += state.costs.size * state.curve.size
+        on = field.commitment(state.best)
+        if (schedule := served(case, on)) is not None:
+            return schedule, evaluations
+        if not field.is_feasible(state.best_cost):
+            if len(core) == on.shape[1] and attempt >= 3:
+                break
+            core = np.arange(on.shape[1])  # the units in doubt were not enough
+    return None, evaluations
+
+
+def _tighten(
+    cuts: Limits, failures: np.ndarray, survey: Survey, on: np.ndarray, dispatch: exact.Dispatch
+) -> None:
+    """Make the hours that the dispatch could not serve need more than `on` gives them."""
+    fleet = survey.system.offers
+    output = np.zeros(on.shape)
+    power = dispatch.schedule.power[:, : survey.units]
+    output[:, : survey.units] = np.maximum(power - fleet.p_min[:, : survey.units], 0)
+    needs, terms = limits.after(survey.system, output)
+    where = np.array(offers.modes(on, fleet.before, fleet.free, len(fleet.low)))
+    given = (terms * where).sum(axis=(1, 3))
+    lacking = dispatch.short + dispatch.reserve_short
+    for hour in np.flatnonzero(lacking + dispatch.excess > 0):
+        spare = given[:, hour] - needs[:, hour]
+        if dispatch.excess[hour] > lacking[hour]:
+            limit, missed = DOWN, dispatch.excess[hour]
+        else:
+            by_reserve = dispatch.reserve_short[hour] > 0 and spare[SPARE] < spare[UP]
+            limit, missed = SPARE if by_reserve else UP, lacking[hour]
+        # An hour that keeps failing asks for more each time.
+        cuts.needs[limit, hour] = given[limit, hour] + max(missed, 0.01) * 1.5 ** failures[hour]
+        cuts.terms[limit, :, hour] = terms[limit, :, hour]
+        failures[hour] += 1
