@@ -16,7 +16,7 @@ import numpy as np
 from ffjax.analysis.summary import Problem, Setting
 from ffjax.analysis.wording import shown
 from ffjax.results import ResultFolder
-from ffjax.results.batch import POINT
+from ffjax.results.batch import POINT, SWARM_COLUMNS
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -64,14 +64,8 @@ class SweepView:
     def __init__(self, folder: ResultFolder, problem: Problem) -> None:
         assert problem.best is not None
         self.problem, self.best, self._folder = problem, problem.best, folder
-        values = {
-            key: {setting.keys[key] for setting in problem.settings} - {None}
-            for key in folder.setting_keys
-        }
-        # Each method brings its own defaults: those tell no setting from another.
-        own = set(folder.swept_keys) | set(folder.groups()[0].labels)
-        self._values = {key: found for key, found in values.items() if key in own and found}
-        self.keys = [key for key, found in self._values.items() if len(found) > 1]
+        self._swarms = [setting for setting in problem.settings if not setting.is_control]
+        self.keys = list(self._varying(problem.settings))
         # The best run's excess is zero, which no log axis has: it goes a decade under the next.
         self.floor = FLOOR
         excess = self.excess([cost for setting in problem.settings for cost in setting.costs])
@@ -84,7 +78,8 @@ class SweepView:
     def label(self, setting: Setting, keys: list[str] | None = None) -> str:
         keys = (self.keys or ["method"]) if keys is None else keys
         pairs = ((key, setting.keys[key]) for key in keys if setting.keys[key] is not None)
-        return ", ".join(shown(v) if k == "method" else f"{k}={shown(v)}" for k, v in pairs)
+        text = ", ".join(shown(v) if k == "method" else f"{k}={shown(v)}" for k, v in pairs)
+        return text or ", ".join(f"{key} unset" for key in keys)
 
     def excess(self, costs: Any) -> np.ndarray:
         return np.maximum(100 * (np.asarray(costs) - self.best) / (abs(self.best) or 1), self.floor)
@@ -108,8 +103,7 @@ class SweepView:
 
     def bands(self) -> tuple[dict[str, list[Band]], str]:
         """Convergence along each of the `AXES`, and a note on what was left out."""
-        swarms = [setting for setting in self.problem.settings if not setting.is_control]
-        settings, note = _spread(swarms, MOST_CURVES)
+        settings, note = _spread(self._swarms, MOST_CURVES)
         settings.sort(key=lambda setting: setting.numbers[0])
         wanted = [number for setting in settings for number in setting.numbers[:MOST_RUNS]]
         chosen = (points[np.isin(points["run"], wanted)] for points in self._folder.points())
@@ -127,17 +121,18 @@ class SweepView:
         return bands, note
 
     def heat_map(self) -> HeatMap | None:
-        """Over the two keys with the most values, if two were swept."""
-        if len(self.keys) < 2:
+        """The swarms, over the two keys with the most values, if two were swept."""
+        varying = self._varying(self._swarms)
+        if len(varying) < 2:
             return None
-        by_size = sorted(self.keys, key=lambda key: -len(self._values[key]))
-        x_key, y_key = sorted(by_size[:2], key=self.keys.index)
-        x, y = sorted(self._values[x_key], key=_order), sorted(self._values[y_key], key=_order)
+        widest = sorted(varying, key=lambda key: -len(varying[key]))[:2]
+        x_key, y_key = (key for key in varying if key in widest)
+        x, y = sorted(varying[x_key], key=_order), sorted(varying[y_key], key=_order)
         column, row = ({value: i for i, value in enumerate(values)} for values in (x, y))
-        others = [key for key in self.keys if key not in (x_key, y_key)]
+        others = [key for key in varying if key not in widest]
         members = defaultdict(list)
-        for setting in self.problem.settings:
-            if setting.costs and None not in (setting.keys[x_key], setting.keys[y_key]):
+        for setting in self._swarms:
+            if setting.costs:
                 members[self.label(setting, others)].append(setting)
         panels = {}
         for title in sorted(list(members)[:MOST_PANELS], key=lambda t: _first_run(members[t])):
@@ -153,6 +148,16 @@ class SweepView:
             notes.append("Blank: no feasible run.")
         note = " ".join(notes)
         return HeatMap(x_key, y_key, x, y, panels, note) if panels else None
+
+    def _varying(self, settings: list[Setting]) -> dict[str, set[Any]]:
+        """The keys that tell these settings apart, with their values."""
+        # Each method brings its own defaults, which say no more than its name does.
+        chosen = {*self._folder.swept_keys, *self._folder.groups()[0].labels}
+        keys = [key for key in self._folder.setting_keys if key in chosen]
+        values = {key: {setting.keys[key] for setting in settings} for key in keys}
+        for key in set(keys) & set(SWARM_COLUMNS):
+            values[key].discard(None)  # a control's
+        return {key: found for key, found in values.items() if len(found) > 1}
 
 
 def convergence(
@@ -199,7 +204,7 @@ def _spread(ranked: list[Setting], most: int) -> tuple[list[Setting], str]:
 
 
 def _order(value: Any) -> tuple[bool, Any]:
-    return isinstance(value, str), value
+    return (False, value) if isinstance(value, int | float) else (True, str(value))
 
 
 def _first_run(settings: list[Setting]) -> int:

@@ -109,8 +109,10 @@ def best_answers(answers: list[Answer]) -> list[Answer]:
     return [min(rivals, key=_standing) for rivals in problems.values()]
 
 
-def _standing(answer: Answer) -> tuple[float, bool]:
-    return math.inf if answer.cost is None else answer.cost, answer.result["status"] != "infeasible"
+def _standing(answer: Answer) -> tuple[float, bool, bool]:
+    """Of equal costs, the one that proves more comes first."""
+    cost = math.inf if answer.cost is None else float(f"{answer.cost:.11e}")
+    return cost, answer.result["status"] != "infeasible", answer.result.get("bound") is None
 
 
 def _gain(who: str, before: float, after: float) -> str:

@@ -148,8 +148,8 @@ def _finding(view: SweepView) -> str:
         return f"{text} Telling settings apart from chance takes several runs of each: set runs=30."
     differing = sum(p < SIGNIFICANCE for p in tested)
     return (
-        f"{text} Of the {counted(len(tested), 'setting')} tested against it, {differing:,} "
-        f"differ{'s' if differing == 1 else ''} by more than chance explains "
+        f"{text} Of the {counted(len(tested), 'setting')} tested against it, {differing or 'none'} "
+        f"differ{'s' if differing < 2 else ''} by more than chance explains "
         f"(p under {SIGNIFICANCE} after Holm's correction)."
     )
 

@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,9 @@ from matplotlib.image import imread
 from scipy import stats
 
 from ffjax.analysis import figures, sweep
-from ffjax.analysis.summary import summarise
+from ffjax.analysis.summary import Setting, summarise
 from ffjax.results import ResultFolder
-from ffjax.results.batch import POINT
+from ffjax.results.batch import POINT, SWARM_COLUMNS
 from tests.analysis.studies import HOSTILE, small_sweep, solve, write_fleet
 
 
@@ -76,6 +77,15 @@ def test_heat_map_holds_each_settings_median(folder, view):
     medians = runs.pivot_table("cost", heat.y_key, heat.x_key, "median").loc[heat.y, heat.x]
     excess = 100 * (medians / runs.cost.min() - 1)
     np.testing.assert_allclose(heat.panels[""], np.maximum(excess, view.floor), rtol=1e-6)
+
+
+def test_a_control_is_a_level_and_no_blank_in_the_heat_map(folder, view):
+    keys = view.problem.settings[0].keys | dict.fromkeys(SWARM_COLUMNS) | {"method": "merit"}
+    settings = [*view.problem.settings, Setting(keys, [99], [1.5 * view.best])]
+    mixed = sweep.SweepView(folder, replace(view.problem, settings=settings))
+    assert mixed.controls() == {"merit": pytest.approx(50)}
+    (medians,) = mixed.heat_map().panels.values()
+    assert medians.shape == (2, 3) and np.isfinite(medians).all()
 
 
 def test_a_figure_says_what_it_leaves_out(view, monkeypatch):

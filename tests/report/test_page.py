@@ -150,6 +150,7 @@ def test_several_cases_of_which_one_cannot_be_served(open_report, tmp_path):
     assert page.locator("h1").all_inner_texts() == ["2 cases", "<b>hour", "short"]
     drawn = page.locator(".chart[aria-label='Dispatch'] .ytick text").all_text_contents()
     assert set(drawn) == set(HOSTILE)
+    assert "not proven" not in page.inner_text("#case-1 .tiles")
     assert "No schedule can serve this case" in page.inner_text("#case-2")
     assert len(list(folder.rglob("schedule.xlsx"))) == 3
 
