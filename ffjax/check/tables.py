@@ -51,7 +51,7 @@ class Tables:
         # A row for each straight piece of a cost curve. The end pieces run on without limit, so
         # that a schedule which breaks a limit still has a price.
         self.curve_units = np.flatnonzero([bool(unit.cost_curve) for unit in units])
-        pieces = [row for i in self.curve_units for row in _pieces(i, units[i].cost_curve)]
+        pieces = [row for i in self.curve_units for row in _pieces(int(i), units[i].cost_curve)]
         owner, self.piece_from, self.piece_to, self.piece_base, self.piece_slope = np.reshape(
             pieces, (-1, 5)
         ).T.copy()

@@ -114,6 +114,8 @@ def solve(
     if mixed:
         highs.cbMipImprovingSolution.subscribe(improved)
         highs.cbMipInterrupt.subscribe(poll)
+    else:
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(cancel.is_set()))
     if start is not None:
         known = np.flatnonzero(~np.isnan(start))
         highs.setSolution(len(known), known.astype(np.int32), start[known])
@@ -155,7 +157,7 @@ def in_threads(jobs: list[Callable[[], object]], cancel: threading.Event) -> Non
             running -= finished.acquire(timeout=0.1)
     except BaseException:
         cancel.set()
-        # Inside a long LP HiGHS does not look up. It is then left to end with the process.
+        # Inside a MILP's long LP HiGHS does not look up. It then ends with the process.
         for _ in range(running):
             finished.acquire(timeout=0.5)
         raise

@@ -155,4 +155,4 @@ class _Search:
         self.best.offer_solution(self.formulation, solution)
         if (latest != base).any() and (found != base).any():
             merged = dispatch(self.case, np.where(found != base, found, latest))
-            self.best.offer(merged and merged.schedule)
+            self.best.offer(None if merged is None else merged.schedule)
