@@ -8,13 +8,15 @@ from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner
 from ffjax.methods.base import Found
 from ffjax.methods.commitment import repair, swarm
-from ffjax.methods.commitment.landscape import Survey, is_knotty
+from ffjax.methods.commitment.landscape import Survey
 from ffjax.methods.run import Run
-from ffjax.model import Case
+from ffjax.model import Case, Feature
 
 
 def defaults(case: Case) -> Run:
-    return Run(16, 100 if is_knotty(case) else 40, 0.4, 1.0, 1.0, 0.2)
+    # Start costs deepen the local optima. Under ramps, more search only fits the estimate.
+    deep = Feature.START_COSTS in case.features and Feature.RAMPS not in case.features
+    return Run(16, 100 if deep else 40, 0.4, 1.0, 1.0, 0.2)
 
 
 class CommitmentEncoding:

@@ -38,11 +38,6 @@ class Field:
         return cost < self.land.infeasible / 2
 
 
-def is_knotty(case: Case) -> bool:
-    """Whether more than minimum times ties a unit's hours together. Such cases get more search."""
-    return bool(case.features & {Feature.START_COSTS, Feature.RAMPS})
-
-
 class Survey:
     """A case's Lagrangian prices and bound. All of its runs share them."""
 
@@ -50,7 +45,7 @@ class Survey:
         self.system = system.of(case)
         self.units = len(case.units)
         self._start_costs = Feature.START_COSTS in case.features
-        self._core_size = 128 if is_knotty(case) else 64
+        self._core_size = 96 if self.system.ramped else 128 if self._start_costs else 64
         shape = prices.Shape(400 if self.system.ramped else 100, self._start_costs)
         self.ascent = runner.call(prices.ascend, shape, system.single(self.system))
         self._prices = jax.tree.map(lambda price: price.astype(float), self.ascent.prices)

@@ -6,7 +6,8 @@ need no sum. A spell ends at t by a minimum over the last few `entered` and over
 running minimum of the rest.
 """
 
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +18,7 @@ from ffjax.methods.commitment.rules import Rules, Spells
 
 Hourly = Float[Array, "period firefly unit"]
 Plans = Bool[Array, "period firefly unit"]
+Index = Array | int | None
 
 
 class Best(NamedTuple):
@@ -24,138 +26,154 @@ class Best(NamedTuple):
     start_cost: Float[Array, "firefly unit"]
 
 
+class _Trace(NamedTuple):
+    """The forward pass for one kind of spell. Row t of either table is `depth` boundaries back."""
+
+    entered: Float[Array, "boundary+depth firefly unit"]
+    older: Float[Array, "boundary firefly unit"]
+
+
 def cheapest(rules: Rules, costs: list[Hourly], start_costs: bool) -> Best:
     """`costs` are those of an hour on rather than off, for each mode of `offers.MODES` in use."""
     periods, *lanes = costs[0].shape
-    depth_on, depth_off = len(rules.on.fee), len(rules.off.fee)
+    starting, stopping, single = _mode_extras(costs) if len(costs) > 1 else (None, None, None)
 
-    def pad(hourly: Hourly, before: int, after: int) -> Array:
-        return jnp.pad(hourly, ((before, after), (0, 0), (0, 0)))
+    def stops(trace: _Trace, t: Index) -> list[Array]:
+        return _endings(rules.on, trace, t, single=single)
 
-    # By boundary: the extra cost of starting there, of stopping there, and of a single hour on.
-    starting = stopping = single = None
-    if len(costs) > 1:
-        steady, first, final, only = costs
-        starting = pad(first - steady, 0, 1)
-        stopping = pad((final - steady)[:-1], 1, 1)
-        single = pad((only - first - final + steady)[:-1], 1, 1)
+    def starts(trace: _Trace, t: Index) -> list[Array]:
+        return _endings(rules.off, trace, t, fees=start_costs)
 
-    def endings(on: bool, entered: Array, older: Array, t: Array | None) -> list[Array]:
-        """The cost of ending a spell of each length, at boundary t or at all of them."""
-        spells: Spells = rules.on if on else rules.off
-        depth = len(spells.fee)
+    # In this order each table is written before it is read, so XLA updates them in place.
+    def forward(t: Array, carry: tuple[Array, _Trace, _Trace]) -> tuple[Array, _Trace, _Trace]:
+        run, on, off = carry
+        off = _aged(rules.off, off, t)
+        on = _entered(on, reduce(jnp.minimum, starts(off, t)) - run, starting, t)
+        on = _aged(rules.on, on, t)
+        off = _entered(off, reduce(jnp.minimum, stops(on, t)) + run, stopping, t)
+        return run + jnp.where(t < periods, _row(costs[0], t), 0), on, off
 
-        def at(table: Array, shift: int = 0) -> Array:
-            if t is None:
-                return table[shift : shift + periods + 1]
-            return lax.dynamic_slice_in_dim(table, t + shift, 1, allow_negative_indices=False)
+    def empty(spells: Spells) -> _Trace:
+        rows = periods + 1 + len(spells.fee), periods + 1
+        return _Trace._make(jnp.full((count, *lanes), jnp.inf, jnp.float32) for count in rows)
 
-        shortest, longest = at(spells.shortest)[:, None], at(spells.longest)[:, None]
-        inside = at(jnp.arange(periods + 1) < periods)[:, None, None]
-        options = [jnp.broadcast_to(at(spells.opening)[:, None], at(older).shape)]
-        for length in range(1, depth + 1):
-            value = at(entered, depth - length) if length < depth else at(older)
-            toll = (
-                jnp.where(inside, spells.fee[length - 1][None, None], 0)
-                if start_costs and not on
-                else 0.0
-            )
-            if on and length == 1 and single is not None:
-                value = value + at(single)
-            options.append(
-                value + jnp.where((shortest <= length) & (length <= longest), toll, jnp.inf)
-            )
-        return options
-
-    def row(table: Array, t: Array) -> Array:
-        return lax.dynamic_slice_in_dim(table, t, 1, allow_negative_indices=False)
-
-    def put(table: Array, value: Array, t: Array) -> Array:
-        return lax.dynamic_update_slice_in_dim(table, value, t, 0, allow_negative_indices=False)
-
-    def age(spells: Spells, entered: Array, older: Array, t: Array) -> Array:
-        kept = jnp.minimum(row(older, jnp.maximum(t - 1, 0)), row(entered, t))
-        alive = row(spells.longest, t)[:, None] >= len(spells.fee)
-        return put(older, jnp.where(alive, kept, jnp.inf), t)
-
-    def forward(t: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        run, entered_on, entered_off, older_on, older_off = carry
-        older_off = age(rules.off, entered_off, older_off, t)
-        start = _least(endings(False, entered_off, older_off, t)) - run
-        entered_on = put(
-            entered_on, start if starting is None else start + row(starting, t), t + depth_on
-        )
-        older_on = age(rules.on, entered_on, older_on, t)
-        stop = _least(endings(True, entered_on, older_on, t)) + run
-        entered_off = put(
-            entered_off, stop if stopping is None else stop + row(stopping, t), t + depth_off
-        )
-        return (
-            run + jnp.where(t < periods, row(costs[0], t), 0),
-            entered_on,
-            entered_off,
-            older_on,
-            older_off,
-        )
-
-    def empty(extra: int) -> Array:
-        return jnp.full((periods + 1 + extra, *lanes), jnp.inf, jnp.float32)
-
-    run, entered_on, entered_off, older_on, older_off = lax.fori_loop(
-        0,
-        periods + 1,
-        forward,
-        (jnp.zeros((1, *lanes)), empty(depth_on), empty(depth_off), empty(0), empty(0)),
-    )
+    blank = jnp.zeros((1, *lanes)), empty(rules.on), empty(rules.off)
+    run, on, off = lax.fori_loop(0, periods + 1, forward, blank)
 
     # Which length won at each boundary is worked out afterwards, for all boundaries at once.
-    _, length_on = _choose(endings(True, entered_on, older_on, None))
-    _, length_off = _choose(endings(False, entered_off, older_off, None))
-    boundary = jnp.arange(periods + 1)[:, None, None]
-
-    def pointer(length: Array, depth: int, on: int) -> Array:
-        """4 × (where the spell began), + 2 if that is only the latest it can have, + 1 if on."""
-        begins = jnp.where(length == 0, -1, boundary - length)
-        return 4 * begins + jnp.where(length == depth, 2, 0) + on
-
-    pointer_on, pointer_off = pointer(length_on, depth_on, 1), pointer(length_off, depth_off, 0)
-
-    def backward(step: Array, trail: Array) -> Array:
-        t = periods - 1 - step
-        spell = row(trail, t + 1)
-        on = spell & 1 == 1
-        won = jnp.where(
-            on,
-            row(entered_on, t + depth_on) <= row(older_on, t + depth_on),
-            row(entered_off, t + depth_off) <= row(older_off, t + depth_off),
-        )
-        begins = (t <= spell >> 2) & ((spell & 2 == 0) | won)
-        before = jnp.where(on, row(pointer_off, t), row(pointer_on, t))
-        return put(trail, jnp.where(begins, before, spell), t)
-
-    value_on = _least(endings(True, entered_on, older_on, periods))
-    value_off = _least(endings(False, entered_off, older_off, periods))
-    closing = jnp.where(value_on + run < value_off, pointer_on[-1:], pointer_off[-1:])
-    closing = lax.optimization_barrier(closing)
-    trail = lax.fori_loop(0, periods, backward, jnp.broadcast_to(closing, (periods + 1, *lanes)))
-    on = trail & 1 == 1
+    hours_on, hours_off = _argmin(stops(on, None)), _argmin(starts(off, None))
+    ends_on = reduce(jnp.minimum, stops(on, periods)) + run < reduce(
+        jnp.minimum, starts(off, periods)
+    )
+    state = _retrace((on, off), (hours_on, hours_off), ends_on)
     if not start_costs:
-        return Best(on[1:], jnp.zeros(lanes))
-    paid = jnp.broadcast_to(rules.off.opening[:, None], length_off.shape)
-    for length in range(1, depth_off + 1):
-        paid = jnp.where(length_off == length, rules.off.fee[length - 1][None, None], paid)
-    return Best(on[1:], jnp.sum(jnp.where(on[1:] & ~on[:-1], paid[:-1], 0), axis=0))
+        return Best(state[1:], jnp.zeros(lanes))
+    paid = jnp.broadcast_to(rules.off.opening[:, None], hours_off.shape)
+    for length, fee in enumerate(rules.off.fee, 1):
+        paid = jnp.where(hours_off == length, fee[None, None], paid)
+    return Best(state[1:], jnp.where(state[1:] & ~state[:-1], paid[:-1], 0).sum(axis=0))
+
+
+def _mode_extras(costs: list[Any]) -> tuple[Any, Any, Any]:
+    """By boundary: the extra cost of starting there, of stopping there, and of stopping there
+    after a single hour."""
+    steady, first, last, only = costs
+    xp = steady.__array_namespace__()
+    zero = xp.zeros_like(steady[:1])
+    return (
+        xp.concatenate([first - steady, zero]),
+        xp.concatenate([zero, (last - steady)[:-1], zero]),
+        xp.concatenate([zero, (only - first - last + steady)[:-1], zero]),
+    )
+
+
+def _endings(
+    spells: Spells, trace: _Trace, t: Index, fees: bool = False, single: Array | None = None
+) -> list[Array]:
+    """The cost of ending the opening spell, then one of each length, at boundary t or at all."""
+    boundaries, depth = len(trace.older), len(spells.fee)
+
+    def at(table: Array, shift: int = 0) -> Array:
+        return table[shift : shift + boundaries] if t is None else _row(table, t + shift)
+
+    shortest, longest = at(spells.shortest)[:, None], at(spells.longest)[:, None]
+    inside = at(jnp.arange(boundaries) < boundaries - 1)[:, None, None]
+    options = [jnp.broadcast_to(at(spells.opening)[:, None], at(trace.older).shape)]
+    for length in range(1, depth + 1):
+        value = at(trace.entered, depth - length) if length < depth else at(trace.older)
+        if length == 1 and single is not None:
+            value += at(single)
+        fee = jnp.where(inside, spells.fee[length - 1][None, None], 0) if fees else 0.0
+        options.append(value + jnp.where((shortest <= length) & (length <= longest), fee, jnp.inf))
+    return options
+
+
+def _entered(trace: _Trace, value: Array, extra: Array | None, t: Array) -> _Trace:
+    value = value if extra is None else value + _row(extra, t)
+    return trace._replace(entered=_put(trace.entered, value, t + _depth(trace)))
+
+
+def _aged(spells: Spells, trace: _Trace, t: Array) -> _Trace:
+    kept = jnp.minimum(_row(trace.older, jnp.maximum(t - 1, 0)), _row(trace.entered, t))
+    alive = _row(spells.longest, t)[:, None] >= _depth(trace)
+    return trace._replace(older=_put(trace.older, jnp.where(alive, kept, jnp.inf), t))
+
+
+def _retrace(
+    traces: tuple[_Trace, _Trace], lengths: tuple[Array, Array], ends_on: Array
+) -> Bool[Array, "boundary firefly unit"]:
+    """Walk back from the end, spell by spell. Row t is the state just before boundary t."""
+    periods = len(lengths[0]) - 1
+
+    def pointer(on: int) -> Array:
+        """4 × where the spell began, + 2 if that is only the latest it can have, + 1 if on."""
+        length, depth = lengths[1 - on], _depth(traces[1 - on])
+        began = jnp.where(length == 0, -1, jnp.arange(periods + 1)[:, None, None] - length)
+        return 4 * began + jnp.where(length == depth, 2, 0) + on
+
+    def leads(trace: _Trace, t: Array) -> Array:
+        """Whether a spell from t is the cheapest of all that began by then."""
+        return _row(trace.entered, t + _depth(trace)) <= _row(trace.older, t + _depth(trace))
+
+    def backward(step: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        (spell, trail), t = carry, periods - 1 - step
+        on = spell & 1 == 1
+        settled = (spell & 2 == 0) | jnp.where(on, leads(traces[0], t), leads(traces[1], t))
+        before = jnp.where(on, _row(pointer_off, t), _row(pointer_on, t))
+        spell = jnp.where((t <= spell >> 2) & settled, before, spell)
+        return spell, _put(trail, spell & 1 == 1, t)
+
+    pointer_on, pointer_off = pointer(1), pointer(0)
+    closing = jnp.where(ends_on, pointer_on[-1:], pointer_off[-1:])
+    trail = _put(jnp.zeros(pointer_on.shape, bool), ends_on, periods)
+    return lax.fori_loop(0, periods, backward, (closing, trail))[1]
+
+
+def _depth(trace: _Trace) -> int:
+    return len(trace.entered) - len(trace.older)
+
+
+def _row(table: Array, t: Array | int) -> Array:
+    return lax.dynamic_slice_in_dim(table, t, 1, allow_negative_indices=False)
+
+
+def _put(table: Array, row: Array, t: Array | int) -> Array:
+    return lax.dynamic_update_slice_in_dim(table, row, t, 0, allow_negative_indices=False)
+
+
+def _argmin(options: list[Array]) -> Array:
+    least, index = options[0], jnp.zeros(options[0].shape, jnp.int32)
+    for position, option in enumerate(options[1:], 1):
+        index = jnp.where(option < least, position, index)
+        least = jnp.minimum(least, option)
+    return index
 
 
 def cheapest_cost(rules: Rules, costs: list[np.ndarray]) -> Float[np.ndarray, " unit"]:
     """What the cheapest plans cost: the forward pass alone, in float64, for the bound."""
     periods, units = costs[0].shape
-    steady, first, final, only = costs if len(costs) > 1 else costs * 4
-    zero = np.zeros((1, units))
-    run = np.vstack([zero, np.cumsum(steady, axis=0)])
-    starting = np.vstack([first - steady, zero])
-    stopping = np.vstack([zero, (final - steady)[:-1], zero])
-    single = np.vstack([zero, (only - first - final + steady)[:-1], zero])
+    run = np.vstack([np.zeros(units), np.cumsum(costs[0], axis=0)])
+    starting, stopping, single = _mode_extras(costs if len(costs) > 1 else costs * 4)
 
     def tolls(spells: Spells) -> np.ndarray:
         """[boundary, length, unit], the longest length first."""
@@ -179,18 +197,3 @@ def cheapest_cost(rules: Rules, costs: list[np.ndarray]) -> Float[np.ndarray, " 
         entered[0][t + len(rules.on.fee)] = ends[1] - run[t] + starting[t]
         entered[1][t + len(rules.off.fee)] = ends[0] + run[t] + stopping[t]
     return np.minimum(ends[0] + run[-1], ends[1])
-
-
-def _least(options: list[Array]) -> Array:
-    least = options[0]
-    for option in options[1:]:
-        least = jnp.minimum(least, option)
-    return least
-
-
-def _choose(options: list[Array]) -> tuple[Array, Array]:
-    least, index = options[0], jnp.zeros(options[0].shape, jnp.int32)
-    for position, option in enumerate(options[1:], 1):
-        index = jnp.where(option < least, position, index)
-        least = jnp.minimum(least, option)
-    return least, index

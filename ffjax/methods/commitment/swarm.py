@@ -147,4 +147,5 @@ def _waits(key: Key, stream: int, *shape: int) -> Array:
 
 
 def _flat(pull: plans.Hourly) -> Positions:
+    pull = lax.optimization_barrier(pull)  # fused into the transpose, its work is not vectorised
     return pull.swapaxes(0, 1).reshape(pull.shape[1], -1)
