@@ -27,7 +27,7 @@ class Problem(NamedTuple):
     """Returns the positions, repaired if need be, and the costs that belong to those."""
     wander: Callable[[Positions, Scalar, Key], Positions] = random_step
     cooling: float = PAPER_COOLING
-    reach: float = 1.0
+    reach: float | Scalar = 1.0
     """The distance that counts as r = 1."""
     greedy: bool = False
     """Whether a firefly takes back a move that made it dimmer."""

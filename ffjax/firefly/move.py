@@ -27,7 +27,9 @@ class Settings(NamedTuple):
     seed: Key
 
 
-def attract(positions: Positions, costs: Costs, settings: Settings, reach: float) -> Positions:
+def attract(
+    positions: Positions, costs: Costs, settings: Settings, reach: float | Scalar
+) -> Positions:
     """Pull each firefly toward every brighter one in turn, the brightest last.
 
     Distances are those at the start of the generation, in units of `reach`. The successive

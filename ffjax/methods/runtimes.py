@@ -5,7 +5,7 @@ The functions look at no cost, and take NumPy or JAX arrays alike.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from ffjax.model import Case
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
-Row: TypeAlias = "Float[Array | np.ndarray, '1 unit']"
-Flags: TypeAlias = "Bool[Array | np.ndarray, '#ahead unit']"
-Table: TypeAlias = "Float[Array | np.ndarray, 'period unit']"
+Row: TypeAlias = "Float[Any, '1 unit']"
+Flags: TypeAlias = "Bool[Any, '#ahead unit']"
+Table: TypeAlias = "Float[Any, 'period unit']"
 
 LONG = 1e6
 """Hours that outlast any rule."""
@@ -114,9 +114,9 @@ def options(times: Times, hours: Row, t: Array | int, later: Table) -> Options:
 
 def later_limits(
     choice: Options,
-    needed: Float[Array | np.ndarray, " ahead"],
-    room: Float[Array | np.ndarray, " ahead"],
-) -> tuple[Float[Array | np.ndarray, "limit unit"], Float[Array | np.ndarray, " limit"]]:
+    needed: Float[Any, " ahead"],
+    room: Float[Any, " ahead"],
+) -> tuple[Float[Any, "limit unit"], Float[Any, " limit"]]:
     """A and b of A·on ≤ b: later hours can reach `needed` MW, and come down to `room`."""
     xp = choice.most_if_on.__array_namespace__()
     effect = [choice.most_if_off - choice.most_if_on, choice.least_if_on - choice.least_if_off]

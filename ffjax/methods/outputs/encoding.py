@@ -19,7 +19,7 @@ def defaults(case: Case) -> Run:
     """Settings by the kind and size of the case."""
     size = min(len(case.units), 400) * (2 if len(case.demand) > 1 else 1)
     if len(case.demand) > 1 and Feature.RAMPS in case.features:  # neighbours share good hours
-        iterations, gamma, beta0, beta_min = 1000, 100.0, 1.0, 0.005
+        iterations, gamma, beta0, beta_min = max(1000, 10 * size), 100.0, 1.0, 0.005
     elif Feature.VALVE_POINTS in case.features:  # a strong pull would gather all in one basin
         iterations, gamma, beta0, beta_min = max(500, 10 * size), 1.0, 0.01, 0.005
     else:

@@ -4,10 +4,10 @@ At that price most cusped units have one clearly best valve point, and only a fe
 Each level frees twice as many as the one before; the last frees every unit over its whole range.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
 from ffjax.methods.outputs import physics as laws
 from ffjax.methods.outputs.physics import Physics
@@ -20,10 +20,10 @@ _POINTS = 33
 
 
 class Focus(NamedTuple):
-    low: Float[Array | np.ndarray, "period level unit"]
-    high: Float[Array | np.ndarray, "period level unit"]
+    low: Float[Any, "period level unit"]
+    high: Float[Any, "period level unit"]
     """Where a step may end."""
-    rarity: Float[Array | np.ndarray, "period level 1"]
+    rarity: Float[Any, "period level 1"]
     """One unit in this many takes a step."""
 
 

@@ -101,7 +101,7 @@ def _excess(overstep: Array) -> Array:
 
 
 def _best_path(loss: Float[Array, "earlier later period firefly"]) -> Bool[Array, "period firefly"]:
-    """Viterbi's algorithm over two states. `lead` is how much worse it is to end on the new hour."""
+    """Viterbi's algorithm. `lead` is how much worse it is to end on the new hour than the old."""
 
     def forward(lead: Totals, hour: Array) -> tuple[Totals, Array]:
         from_old, from_new = hour[0], hour[1] + lead[None]

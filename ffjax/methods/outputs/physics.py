@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from ffjax.firefly.rows import row_sum
 from ffjax.model import Case, Feature, KronLosses, Unit
 
-Outputs: TypeAlias = Float[Array | np.ndarray, "#row unit"]
-Totals: TypeAlias = Float[Array | np.ndarray, " #row"]
-Layers: TypeAlias = Float[Array | np.ndarray, "layer 1 unit"]
+Outputs: TypeAlias = Float[Any, "#row unit"]
+Totals: TypeAlias = Float[Any, " #row"]
+Layers: TypeAlias = Float[Any, "layer 1 unit"]
 Tree = TypeVar("Tree")
 
 UNLIMITED = 1e9
@@ -45,7 +45,7 @@ class Zones(NamedTuple):
 
 
 class Losses(NamedTuple):
-    quadratic: Float[Array | np.ndarray, "unit unit"]
+    quadratic: Float[Any, "unit unit"]
     """Symmetric."""
     linear: Outputs
 

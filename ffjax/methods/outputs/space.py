@@ -1,9 +1,9 @@
 """The outputs that each candidate commitment allows, as arrays."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
 from ffjax.check import cost_table
 from ffjax.methods.outputs.focus import Focus, focus_of
@@ -11,8 +11,8 @@ from ffjax.methods.outputs.physics import Outputs, Physics, dearest, load_of, ph
 from ffjax.methods.outputs.settle import initial_power
 from ffjax.model import Case, Feature, Schedule
 
-Table: TypeAlias = Float[Array | np.ndarray, "*candidate period unit"]
-Series: TypeAlias = Float[Array | np.ndarray, " period"]
+Table: TypeAlias = Float[Any, "*candidate period unit"]
+Series: TypeAlias = Float[Any, " period"]
 
 CUSP_RATIO = 0.2
 """Below this ratio of a cost's curvature to its ripple's, a unit is worth running only on a valve
@@ -22,7 +22,7 @@ point, on a limit, or as the one that takes up the slack."""
 class Bounds(NamedTuple):
     """Limits under a commitment. A unit that is off has 0 for all its outputs."""
 
-    on: Bool[Array | np.ndarray, "*candidate period unit"]
+    on: Bool[Any, "*candidate period unit"]
     low: Table
     high: Table
     top: Table
@@ -35,14 +35,14 @@ class Bounds(NamedTuple):
 class Space(NamedTuple):
     physics: Physics
     bounds: Bounds
-    start_cost: Float[Array | np.ndarray, " candidate"]
+    start_cost: Float[Any, " candidate"]
     load: Series
     reserve: Series | None
-    cusped: Bool[Array | np.ndarray, "1 unit"]
+    cusped: Bool[Any, "1 unit"]
     stride: Outputs
     """The longest random step at α = 1."""
     focus: Focus
-    dearest: Float[Array | np.ndarray, ""]
+    dearest: Float[Any, ""]
 
 
 def space_of(

@@ -17,7 +17,7 @@ from ffjax.methods.base import Found
 from ffjax.methods.outputs.physics import dearest, narrowed, penalised, widened
 from ffjax.methods.outputs.settle import settle
 from ffjax.methods.paper.repair import Dispatch, repair
-from ffjax.methods.paper.rules import Day, Hour, Past, day_of, hour_of
+from ffjax.methods.paper.rules import Day, Past, day_of, hour_of
 from ffjax.methods.runtimes import carried
 from ffjax.model import Case, Feature, Schedule
 
@@ -51,7 +51,7 @@ class State(NamedTuple):
 class Hourly:
     """The paper's encoding of one case."""
 
-    bound = None
+    bound: float | None = None
 
     def __init__(self, case: Case) -> None:
         fleet = case.fleet

@@ -1,6 +1,6 @@
 """What the hours so far allow in this one, and what this one's choices leave for the next."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,7 +19,7 @@ from ffjax.methods.outputs.physics import (
 from ffjax.methods.outputs.settle import initial_power
 from ffjax.model import Case, Feature
 
-Series: TypeAlias = Float[Array | np.ndarray, " period"]
+Series: TypeAlias = Float[Any, " period"]
 
 
 class Past(NamedTuple):

@@ -1,0 +1,68 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from ffjax.firefly import engine
+from ffjax.firefly.move import PAPER_COOLING, Settings, attract
+from ffjax.firefly.noise import uniform
+from ffjax.firefly.rows import product_before, row_sum
+
+
+def settings(alpha=0.0, gamma=1.0, beta0=1.0, beta_min=0.02):
+    return Settings(*np.float32([alpha, gamma, beta0, beta_min]), np.uint32([7, 0]))
+
+
+def plain_loop(positions, costs, gamma, beta0, beta_min):
+    """Equations 8 and 10, pair by pair, with the distances at the start of the generation."""
+    moved = positions.astype(float)
+    for i in range(len(costs)):
+        for j in np.argsort(costs, kind="stable")[::-1]:
+            if costs[j] < costs[i]:
+                r2 = ((positions[i] - positions[j]) ** 2).sum()
+                beta = beta_min + (beta0 - beta_min) * np.exp(-gamma * r2)
+                moved[i] += beta * (positions[j] - moved[i])
+    return moved
+
+
+@pytest.mark.parametrize("fireflies", [1, 2, 3, 10, 50, 67])
+def test_attraction_equals_a_plain_loop(fireflies):
+    rng, pull = np.random.default_rng(fireflies), jax.jit(attract, static_argnums=3)
+    for numbers in [(1, 1, 0.02), (0, 1, 0), (30, 0.4, 0.2), (1, 0, 0), (5, 1.5, 0)]:
+        positions = rng.random((fireflies, 5), np.float32) + 20
+        costs = rng.integers(0, fireflies + 1, fireflies).astype(np.float32)  # with ties
+        costs[rng.random(fireflies) < 0.1] = np.inf
+        expected = plain_loop(positions, costs, numbers[0] / 2**2, *numbers[1:])
+        assert pull(positions, costs, settings(0, *numbers), 2.0) == pytest.approx(
+            expected, abs=1e-4
+        )
+
+
+@pytest.mark.parametrize("columns", [1, 2, 7, 8, 49, 50, 128, 400])
+def test_row_sums_and_products_equal_numpys(columns):
+    table = np.random.default_rng(0).uniform(0.9, 1.1, (3, columns)).astype(np.float32)
+    assert jax.jit(row_sum)(table) == pytest.approx(table.sum(axis=1), rel=1e-5)
+    assert jax.jit(product_before)(table) == pytest.approx(table.cumprod(axis=1) / table, rel=1e-4)
+
+
+def bowl(**options):
+    return engine.Problem(
+        lambda key: uniform(key, (8, 3)), lambda x, key: (x, jnp.sum(x * x, axis=1)), **options
+    )
+
+
+def test_alpha_shrinks_as_equation_11_says():
+    problem = bowl(wander=lambda x, alpha, key: jnp.full_like(x, alpha))
+    fly = jax.jit(lambda last: engine.fly(problem, settings(0.8), engine.blank(8, 3, 10), 0, last))
+    seen = [fly(last).positions[0, 0] for last in range(2, 12)]
+    assert seen == pytest.approx(0.8 * (PAPER_COOLING ** (1 / 10)) ** np.arange(10), rel=1e-4)
+
+
+def test_a_search_in_slices_equals_one_in_a_piece_and_greed_never_dims_a_firefly():
+    fly = jax.jit(lambda *args: engine.fly(bowl(greedy=True), settings(0.5), *args))
+    state = fly(engine.blank(8, 3, 20), 0, 1)
+    for generation in range(1, 21):
+        before, state = state, fly(state, generation, generation + 1)
+        assert (state.costs <= before.costs).all()
+    for sliced, whole in zip(state, fly(engine.blank(8, 3, 20), 0, 21), strict=True):
+        assert np.array_equal(sliced, whole)
