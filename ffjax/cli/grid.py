@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.types import Glob, Override, QuotedString, RangeSweep, Sweep
+from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, QuotedString, RangeSweep
 from omegaconf import DictConfig, OmegaConf
 
 from ffjax import methods
@@ -185,7 +185,7 @@ def _values(axis: Override) -> list[Any]:
         return [sweep]
     if isinstance(sweep, Glob) and axis.key_or_group in ("case", "method"):
         return sweep.filter([*(bundled_cases() if axis.key_or_group == "case" else methods.NAMES)])
-    if isinstance(sweep, Sweep) and getattr(sweep, "shuffle", False):
+    if isinstance(sweep, ChoiceSweep | RangeSweep) and sweep.shuffle:
         # The runs are batched anyway, and a random order would number them anew on resuming.
-        axis = replace(axis, _value=replace(sweep, shuffle=False))  # type: ignore[arg-type]
+        axis = replace(axis, _value=replace(sweep, shuffle=False))
     return [v.text if isinstance(v, QuotedString) else v for v in axis.sweep_iterator()]
