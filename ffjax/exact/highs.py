@@ -79,8 +79,6 @@ class Answer:
     infeasible: bool = False
     """Proven, unless some part of the program was held fixed."""
     timed_out: bool = False
-    reduced_costs: Solution | None = None
-    """Of a program without integers."""
 
 
 def solve(
@@ -99,6 +97,8 @@ def solve(
     """
     if time.monotonic() >= deadline:
         return Answer(timed_out=True)
+    if not program.cost.size:
+        return Answer(program.cost, program.offset)
     highs = _load(program, **options)
     cancel, satisfied = cancel or threading.Event(), threading.Event()
     mixed = bool(program.integer.any())
@@ -116,7 +116,7 @@ def solve(
         highs.cbMipInterrupt.subscribe(poll)
     else:
         highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(cancel.is_set()))
-    if start is not None:
+    if start is not None and mixed:
         known = np.flatnonzero(~np.isnan(start))
         highs.setSolution(len(known), known.astype(np.int32), start[known])
     highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-3))
@@ -132,7 +132,7 @@ def solve(
         return Answer(solution, info.mip_dual_bound if trusted else -math.inf, False, timed_out)
     if status != "kOptimal":
         return Answer(timed_out=timed_out)
-    return Answer(solution, info.objective_function_value, reduced_costs=np.array(found.col_dual))
+    return Answer(solution, info.objective_function_value)
 
 
 def in_threads(jobs: list[Callable[[], object]], cancel: threading.Event) -> None:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _FIRST_SIZE = 600
 _SHORTEST_WINDOW = 8
+_NEAR_MARGIN = 0.1
 
 
 def widened(mask: Mask, hours: int) -> Mask:
@@ -31,14 +32,21 @@ def most_doubted(doubt: Score, count: int) -> Mask:
     return widened(chosen.reshape(doubt.shape) & (doubt > 0), 1)
 
 
+def far_from_margin(case: Case, prices: Float[np.ndarray, " period"]) -> Mask:
+    """Where the price is well above or below all of a unit's marginal costs."""
+    pieces = costs.pieces_of(case)
+    cheapest = pieces.slope[pieces.first[:-1]]
+    dearest = pieces.end_slope[pieces.first[1:] - 1]
+    price = prices[:, None]
+    return np.maximum(price - dearest, cheapest - price) > _NEAR_MARGIN * np.abs(price)
+
+
 class Windows:
     """Blocks of some units over some hours. They grow while HiGHS finishes them, else shrink."""
 
     def __init__(self, case: Case, prices: Float[np.ndarray, " period"], doubt: Score) -> None:
         self._rng = np.random.default_rng(0)
-        self._choosable = ~case.fleet.must_run | np.array(
-            [bool(unit.prohibited_zones) or not costs.is_convex(unit) for unit in case.units]
-        )
+        self._choosable = ~case.fleet.must_run
         periods = len(prices)
         self._lengths = sorted({min(periods, _SHORTEST_WINDOW * k) for k in (1, 2, 3, 6)})
         self._size = dict.fromkeys(self._lengths, float(_FIRST_SIZE))
@@ -71,7 +79,6 @@ class Windows:
         draws = self._rng.exponential(size=on.shape[1]) / interest[hours].max(axis=0)
         free = np.zeros_like(on)
         free[hours, np.argsort(np.where(self._choosable, draws, np.inf))[:count]] = True
-        free[hours, ~self._choosable] = True
         return length, hours, free
 
     def learn(self, length: int, share_of_time: float) -> None:

@@ -14,9 +14,10 @@ from ffjax.exact.economic import dispatch
 from ffjax.exact.formulation import Formulation
 from ffjax.exact.incumbent import Incumbent
 from ffjax.exact.milp import DEFAULT_GAP, MILP_FEATURES
-from ffjax.exact.neighbourhoods import Windows, most_doubted, widened
+from ffjax.exact.neighbourhoods import Windows, far_from_margin, most_doubted, widened
 from ffjax.exact.prices import marginal_prices
 from ffjax.exact.program import ABSENT
+from ffjax.exact.reduction import reduce
 from ffjax.model import Case, Schedule
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _SECONDS_IF_NO_DEADLINE = 300.0
 _MOST_DOUBTED = 600
+_MANY_UNIT_HOURS = 10_000
 _SEARCH_GAP = 1e-5
 _WORTHWHILE = 1e-5
 """A smaller gain, as a share of the cost, does not keep the search going."""
@@ -118,7 +120,7 @@ class _Search:
             self.windows.learn(length, (time.monotonic() - began) / self.slice)
 
     def _improve(self, free: Mask, seconds: float, hours: slice | None = None) -> None:
-        """Solve with the commitment fixed outside `free`, and outputs fixed far from `hours`."""
+        """Solve with the commitment fixed outside `free`, which may lie within `hours`."""
         if self._finished():
             return
         formulation, base, cost = self.formulation, self.schedule, self.best.cost
@@ -126,28 +128,38 @@ class _Search:
         program = formulation.program.copy()
         held = formulation.on[~free]
         program.lower[held] = program.upper[held] = on[~free]
-        if hours is not None:
-            far = formulation.above != ABSENT
-            far[max(hours.start - _DISPATCH_MARGIN, 0) : hours.stop + _DISPATCH_MARGIN] = False
-            held = formulation.above[far]
-            above = (power - self.case.fleet.p_min * on)[far].clip(0, program.upper[held])
-            program.lower[held] = program.upper[held] = above
+        steady = self._steady_outputs(base, free, hours) & (formulation.above != ABSENT)
+        held = formulation.above[steady]
+        above = (power - self.case.fleet.p_min * on)[steady].clip(0, program.upper[held])
+        program.lower[held] = program.upper[held] = above
+        reduced = reduce(program)
         answer = highs.solve(
-            program,
+            reduced.program,
             min(self.deadline, time.monotonic() + seconds),
-            start=formulation.hint(on),
+            start=formulation.hint(on)[reduced.kept],
             cancel=self.over,
             mip_rel_gap=_SEARCH_GAP,
         )
         if answer.solution is not None:
-            self._adopt(answer.solution, on)
+            self._adopt(reduced.expand(answer.solution), on)
         self.fruitless = (
             0 if self.best.cost < cost - _WORTHWHILE * abs(cost) else self.fruitless + 1
         )
-        if free.all():
+        if (free | self.case.fleet.must_run).all() and not steady.any():
             self.bound = max(self.bound, answer.bound)
             if answer.solution is not None and not answer.timed_out:
                 self.over.set()
+
+    def _steady_outputs(self, base: Schedule, free: Mask, hours: slice | None) -> Mask:
+        """Outputs to fix so that the LPs stay small. The dispatch afterwards frees them again."""
+        steady = np.zeros(free.shape, dtype=bool)
+        if hours is not None:
+            steady[: max(hours.start - _DISPATCH_MARGIN, 0)] = True
+            steady[hours.stop + _DISPATCH_MARGIN :] = True
+        if free.size > _MANY_UNIT_HOURS:
+            prices = marginal_prices(self.case, base)
+            steady |= far_from_margin(self.case, prices) & ~widened(free, _DISPATCH_MARGIN)
+        return steady
 
     def _adopt(self, solution: highs.Solution, base: Mask) -> None:
         """If the other worker has moved on meanwhile, try both sets of changes together too."""

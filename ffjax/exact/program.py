@@ -109,6 +109,10 @@ class Program:
             self._rows = [Rows.join(self._rows)]
         return self._rows[0]
 
+    @rows.setter
+    def rows(self, rows: Rows) -> None:
+        self._rows = [rows]
+
     def copy(self) -> Program:
         twin = Program()
         twin.cost, twin.lower, twin.upper = self.cost.copy(), self.lower.copy(), self.upper.copy()

@@ -10,7 +10,9 @@ import pytest
 
 from ffjax.check import verify
 from ffjax.errors import InputError
-from ffjax.exact import MILP_FEATURES, dispatch, find_feasible, polish, screen, solve_milp
+from ffjax.exact import MILP_FEATURES, dispatch, find_feasible, highs, polish, screen, solve_milp
+from ffjax.exact.formulation import Formulation
+from ffjax.exact.reduction import reduce
 from ffjax.inputs import load_case
 from ffjax.methods.milp import METHOD
 from ffjax.methods.run import Limits
@@ -128,6 +130,25 @@ def test_polish_takes_a_poor_schedule_to_the_optimum(kind, seed):
     assert verdict.feasible
     assert verdict.cost <= verify(case, poor.schedule).cost
     assert verdict.cost == pytest.approx(truth.cost, rel=1e-3, abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["linear", "long", "any"])
+@pytest.mark.parametrize("seed", range(15))
+def test_taking_out_the_fixed_part_of_a_program_keeps_its_optimum(kind, seed):
+    case, truth = servable_case(seed, **KINDS[kind])
+    formulation = Formulation(case)
+    program, held = (
+        formulation.program,
+        np.random.default_rng(seed).random(formulation.on.shape) < 0.7,
+    )
+    columns = formulation.on[held]
+    program.lower[columns] = program.upper[columns] = truth.on[:, : len(case.units)][held]
+    reduced = reduce(program)
+    whole, part = (highs.solve(p, np.inf, mip_rel_gap=0) for p in (program, reduced.program))
+    solution = reduced.expand(part.solution)
+    assert part.bound == pytest.approx(whole.bound, abs=1e-4)
+    assert program.cost @ solution == pytest.approx(whole.bound, abs=1e-4)
+    assert verify(case, formulation.as_solved(solution)).feasible
 
 
 def test_polish_on_kazarlis10_and_its_reasons_to_do_nothing():
