@@ -110,7 +110,7 @@ class Survey:
             appeal=np.where(size > 0, np.maximum(size, 1e-9) ** -0.5, 0)[:, core],
             infeasible=4 * len(on) * dearest,
         )
-        shape = descent.Shape(trials, 2 * whole.ramped, self._start_costs)
+        shape = descent.Shape(trials, 3 * whole.ramped, self._start_costs)
         return Field(system.single(land), shape, core, on)
 
     def _strains(self) -> list[Limits]:
@@ -120,8 +120,10 @@ class Survey:
         """
         if not self.system.ramped:
             return []
-        late, scale = self.ascent.late, self.system.price_scale
-        needs, terms = limits.after(self.system, late.output / np.maximum(late.share, 1e-6))
-        price = np.array([4 * self._prices.reserve + scale, 0 * self._prices.reserve + 0.3 * scale])
-        both = [limits.UP, limits.DOWN]
-        return [Limits(needs[both] * price[..., 0], terms[both] * price[:, None])]
+        output, often = self.ascent.late.carried
+        needs, terms = limits.after(self.system, output / np.maximum(often, 1e-6))
+        scarcity, scale = self._prices.reserve, self.system.price_scale
+        price = np.array(
+            [scarcity + 0.3 * scale, 0 * scarcity + 0.3 * scale, 2 * (scarcity + scale)]
+        )
+        return [Limits(needs * price[..., 0], terms * price[:, None])]

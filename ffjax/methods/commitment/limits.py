@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ffjax.methods.commitment.offers import MODES
+from ffjax.methods.commitment.offers import FIRST, MODES
 from ffjax.methods.commitment.system import System
 
 UP, DOWN, SPARE = range(3)
@@ -24,10 +24,9 @@ def necessary(system: System) -> Limits:
     fleet = system.offers
     least, most = system.curtailable[..., 0]
     needs, terms = map(list, _between(system, fleet.low, fleet.ceiling))
-    if system.ramped:  # one hour's ramp is as much reserve as a unit can count on
-        terms[SPARE] = np.where(
-            _stepping(system), np.minimum(terms[SPARE], fleet.ramp_up), terms[SPARE]
-        )
+    if system.ramped:  # at best, a unit comes down one ramp and can go back up a further one
+        swing = np.where(_stepping(system), fleet.ramp_up + fleet.ramp_down, np.inf)
+        terms[SPARE] = np.minimum(terms[SPARE], swing)
     elif not (most > least).any():
         del needs[SPARE], terms[SPARE]  # the other two imply it
     if (fleet.high < fleet.ceiling).any():
@@ -58,5 +57,5 @@ def _between(system: System, low: np.ndarray, ceiling: np.ndarray) -> Limits:
 
 def _stepping(system: System) -> np.ndarray:
     """[mode, period, 1]: where a unit ramps from an hour inside the horizon."""
-    goes_on = np.array([not first for first, _ in MODES])
+    goes_on = np.array([age != FIRST for age, _ in MODES[: len(system.offers.low)]])
     return goes_on[:, None, None] & (np.arange(len(system.demand)) > 0)[:, None]

@@ -13,9 +13,11 @@ from jaxtyping import Bool, Float
 from ffjax.methods.commitment.rules import blocked
 from ffjax.model import Case, Feature, Unit
 
-MODES = ((False, False), (True, False), (False, True), (True, True))
-"""Whether an hour on is the first of its spell, and the last. Only ramps tell the modes apart;
-without them the first mode stands for all."""
+LATER, FIRST, SECOND = range(3)
+MODES = tuple((age, last) for age in (LATER, FIRST, SECOND) for last in (False, True))
+"""An hour's place in its spell on: how early, and whether it is the last. A case uses the first
+mode alone without ramps, the first four with them, and all six if start-up limits reach into a
+second hour."""
 
 SAMPLES = 16
 """Chords for a cost that is neither quadratic nor made of straight lines."""
@@ -66,9 +68,16 @@ def modes(on: Any, before: Any, free: Any, count: int) -> list[Any]:
     if count == 1:
         return [on]
     xp = on.__array_namespace__()
-    first = ~xp.concatenate([xp.where(free, on[:1], before), on[:-1]])
+    first = on & ~xp.concatenate([xp.where(free, on[:1], before), on[:-1]])
+    second = on & xp.concatenate([xp.zeros_like(on[:1]), first[:-1]]) & (count > 4)
     last = ~xp.concatenate([on[1:], on[-1:]])
-    return [on & (first == starts) & (last == stops) for starts, stops in MODES]
+    ages = {LATER: on & ~first & ~second, FIRST: first, SECOND: second}
+    return [ages[age] & (last == stops) for age, stops in MODES[:count]]
+
+
+def carries(where: Sequence[Any]) -> Any:
+    """The hours on that an hour of the mode `LATER` follows."""
+    return where[0] | where[4 if len(where) > 4 else 2]
 
 
 def pick(where: Sequence[Any], values: Sequence[Any]) -> Any:
@@ -123,13 +132,14 @@ def _ramp_limits(case: Case, room: np.ndarray) -> list[tuple[Any, np.ndarray, np
         (fleet.ramp_up, fleet.ramp_down) if case.pglib_ramps else (np.inf, np.inf)
     )
     startup = np.minimum(fleet.startup_limit - fleet.p_min, crossing_up)
+    second = np.maximum(startup, 0) + fleet.ramp_up
     limits = []
-    for first, last in MODES:
-        ceiling = np.minimum(room, startup if first else reach)
+    for age, last in MODES[: 6 if (second < room).any() else 4]:
+        ceiling = np.minimum(room, {LATER: reach, FIRST: startup, SECOND: second}[age])
         if last:
             ceiling = np.minimum(ceiling, fleet.shutdown_limit - fleet.p_min)
         high = np.minimum(ceiling, crossing_down) if last else ceiling
-        limits.append((0 * room if first else floor, high, ceiling))
+        limits.append((floor if age == LATER else 0 * room, high, ceiling))
     return limits
 
 

@@ -6,6 +6,7 @@ need no sum. A spell ends at t by a minimum over the last few `entered` and over
 running minimum of the rest.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -36,10 +37,10 @@ class _Trace(NamedTuple):
 def cheapest(rules: Rules, costs: list[Hourly], start_costs: bool) -> Best:
     """`costs` are those of an hour on rather than off, for each mode of `offers.MODES` in use."""
     periods, *lanes = costs[0].shape
-    starting, stopping, single = _mode_extras(costs) if len(costs) > 1 else (None, None, None)
+    starting, stopping, brief = _mode_extras(costs) if len(costs) > 1 else (None, None, [])
 
     def stops(trace: _Trace, t: Index) -> list[Array]:
-        return _endings(rules.on, trace, t, single=single)
+        return _endings(rules.on, trace, t, brief=brief)
 
     def starts(trace: _Trace, t: Index) -> list[Array]:
         return _endings(rules.off, trace, t, fees=start_costs)
@@ -74,21 +75,24 @@ def cheapest(rules: Rules, costs: list[Hourly], start_costs: bool) -> Best:
     return Best(state[1:], jnp.where(state[1:] & ~state[:-1], paid[:-1], 0).sum(axis=0))
 
 
-def _mode_extras(costs: list[Any]) -> tuple[Any, Any, Any]:
-    """By boundary: the extra cost of starting there, of stopping there, and of stopping there
-    after a single hour."""
-    steady, first, last, only = costs
-    xp = steady.__array_namespace__()
-    zero = xp.zeros_like(steady[:1])
-    return (
-        xp.concatenate([first - steady, zero]),
-        xp.concatenate([zero, (last - steady)[:-1], zero]),
-        xp.concatenate([zero, (only - first - last + steady)[:-1], zero]),
-    )
+def _mode_extras(costs: list[Any]) -> tuple[Any, Any, list[Any]]:
+    """By boundary: what starting there adds to a spell of later hours, what stopping there adds,
+    and what remains to add if the spell then lasted one hour, or two."""
+    later, later_last, first, first_last, second, second_last = (*costs, *costs[:2])[:6]
+    xp = later.__array_namespace__()
+    zero = xp.zeros_like(later[:1])
+    ahead = xp.concatenate([(second - later)[1:], zero])
+
+    def at_stop(extra: Any) -> Any:
+        return xp.concatenate([zero, extra[:-1], zero])
+
+    stopping = later_last - later
+    brief = [first_last - first - stopping - ahead, second_last - second - stopping]
+    return xp.concatenate([first - later + ahead, zero]), at_stop(stopping), [*map(at_stop, brief)]
 
 
 def _endings(
-    spells: Spells, trace: _Trace, t: Index, fees: bool = False, single: Array | None = None
+    spells: Spells, trace: _Trace, t: Index, fees: bool = False, brief: Sequence[Array] = ()
 ) -> list[Array]:
     """The cost of ending the opening spell, then one of each length, at boundary t or at all."""
     boundaries, depth = len(trace.older), len(spells.fee)
@@ -101,8 +105,8 @@ def _endings(
     options = [jnp.broadcast_to(at(spells.opening)[:, None], at(trace.older).shape)]
     for length in range(1, depth + 1):
         value = at(trace.entered, depth - length) if length < depth else at(trace.older)
-        if length == 1 and single is not None:
-            value += at(single)
+        if length <= len(brief):
+            value += at(brief[length - 1])
         fee = jnp.where(inside, spells.fee[length - 1][None, None], 0) if fees else 0.0
         options.append(value + jnp.where((shortest <= length) & (length <= longest), fee, jnp.inf))
     return options
@@ -173,7 +177,7 @@ def cheapest_cost(rules: Rules, costs: list[np.ndarray]) -> Float[np.ndarray, " 
     """What the cheapest plans cost: the forward pass alone, in float64, for the bound."""
     periods, units = costs[0].shape
     run = np.vstack([np.zeros(units), np.cumsum(costs[0], axis=0)])
-    starting, stopping, single = _mode_extras(costs if len(costs) > 1 else costs * 4)
+    starting, stopping, brief = _mode_extras(costs if len(costs) > 1 else costs * 4)
 
     def tolls(spells: Spells) -> np.ndarray:
         """[boundary, length, unit], the longest length first."""
@@ -184,7 +188,7 @@ def cheapest_cost(rules: Rules, costs: list[np.ndarray]) -> Float[np.ndarray, " 
         return toll
 
     toll = tolls(rules.on), tolls(rules.off)
-    toll[0][:, -1] += single
+    toll[0][:, -2:] += np.stack(brief[::-1], axis=1)
     entered = [np.full((periods + 1 + len(spells.fee), units), np.inf) for spells in rules]
     for t in range(periods + 1):
         ends = []

@@ -39,8 +39,8 @@ class Sample(NamedTuple):
     """Each unit's plan from a step of its own, so that like units do not all herd."""
     share: Float[Any, "period unit"]
     """How often it was on."""
-    output: Float[Any, "period unit"]
-    """Its mean output above p_min, off counting as none."""
+    carried: Float[Any, "2 period unit"]
+    """Its mean output above p_min in the hours that `offers.carries`, and how often it did."""
 
 
 class Ascent(NamedTuple):
@@ -65,7 +65,7 @@ def ascend(shape: Shape, system: System) -> Ascent:
 
     def step(number: Array, carry: Any) -> Any:
         prices, drift, power, best, best_value, late = carry
-        value, slope, on, output = _subgradient(shape, system, prices)
+        value, slope, on, carried = _subgradient(shape, system, prices)
         best = jax.tree.map(lambda new, old: jnp.where(value > best_value, new, old), prices, best)
 
         done = (number + 1).astype(jnp.float32)
@@ -88,14 +88,21 @@ def ascend(shape: Shape, system: System) -> Ascent:
         late = Sample(
             jnp.where(taken, on, late.on),
             late.share + weight * (on.astype(jnp.float32) - late.share),
-            late.output + weight * (output - late.output),
+            late.carried + weight * (carried - late.carried),
         )
         return prices, drift, power, best, jnp.where(value > best_value, value, best_value), late
 
     hourly, ramps = jnp.zeros((periods, units)), jnp.zeros((periods, units * system.ramped))
     still = Prices(jnp.zeros((periods, 1)), jnp.zeros((periods, 1)), ramps, ramps)
     start = still._replace(energy=system.merit_price)
-    carry = start, still, jnp.stack(still[:2]), start, -jnp.inf, Sample(hourly > 0, hourly, hourly)
+    carry = (
+        start,
+        still,
+        jnp.stack(still[:2]),
+        start,
+        -jnp.inf,
+        Sample(hourly > 0, hourly, jnp.stack([ramps, ramps])),
+    )
     *_, prices, _, late = lax.fori_loop(0, shape.steps, step, carry)
     return Ascent(prices, late, *_regrets(shape, system, prices))
 
@@ -109,7 +116,8 @@ def _plan(shape: Shape, system: System, costs: list[Array]) -> plans.Best:
 def _subgradient(
     shape: Shape, system: System, prices: Prices
 ) -> tuple[Array, Prices, Array, Array]:
-    """(the bound in float32, by how much each priced constraint is broken, plans, outputs)."""
+    """(the bound in float32, by how much each priced constraint is broken, plans, and
+    `Sample.carried`)."""
     fleet = system.offers
     responses = respond(system, prices)
     best = _plan(shape, system, [response.cost[:, None] for response in responses])
@@ -122,7 +130,9 @@ def _subgradient(
     least, most = system.curtailable
     wanted = jnp.where(prices.energy > 0, most, jnp.where(prices.energy < 0, least, short))
     broken = [system.reserve - reserve.sum(axis=1, keepdims=True), *prices[2:]]
+    carried = jnp.stack(prices[2:])
     if system.ramped:
+        carried = jnp.where(offers.carries(where)[None], jnp.stack([output, 1 + 0 * output]), 0)
         both = jnp.concatenate([jnp.zeros_like(on[:1]), on[1:] & on[:-1]])
         rise = jnp.diff(output, axis=0, prepend=output[:1])
         span = jnp.maximum(fleet.width.sum(axis=0), 1e-6)
@@ -130,7 +140,7 @@ def _subgradient(
         broken[2] = jnp.where(both, (-rise - fleet.ramp_down) / span, 0)
     # A price that rests at zero with slack to spare gathers no momentum.
     slopes = [jnp.where((p > 0) | (b > 0), b, 0) for p, b in zip(prices[1:], broken, strict=True)]
-    return value, Prices(short - jnp.clip(wanted, least, most), *slopes), on, output
+    return value, Prices(short - jnp.clip(wanted, least, most), *slopes), on, carried
 
 
 def _regrets(shape: Shape, system: System, prices: Prices) -> tuple[Array, Array]:

@@ -72,8 +72,10 @@ def _tighten(
     output = np.zeros(on.shape)
     power = dispatch.schedule.power[:, : survey.units]
     output[:, : survey.units] = np.maximum(power - fleet.p_min[:, : survey.units], 0)
-    needs, terms = limits.after(survey.system, output)
     where = np.array(offers.modes(on, fleet.before, fleet.free, len(fleet.low)))
+    # A unit that is not yet under way could be, had it started sooner.
+    output = np.where(offers.carries(where), output, np.minimum(fleet.ceiling[-2], fleet.ramp_up))
+    needs, terms = limits.after(survey.system, output)
     given = (terms * where).sum(axis=(1, 3))
     lacking = dispatch.short + dispatch.reserve_short
     for hour in np.flatnonzero(lacking + dispatch.excess > 0):

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ffjax.methods.commitment import offers, rules
-from ffjax.methods.commitment.offers import MODES, Offers
+from ffjax.methods.commitment.offers import FIRST, MODES, Offers
 from ffjax.methods.commitment.rules import Rules
 from ffjax.model import Case, Unit
 
@@ -109,10 +109,10 @@ def ramp_charges(fleet: Offers, prices: Prices, mode: int) -> tuple[Any, Any, An
     if not prices.ramp_up.size:
         return 0.0, 0.0, 0.0
     xp = prices.ramp_up.__array_namespace__()
-    first, last = MODES[mode]
+    age, last = MODES[mode]
     net = prices.ramp_up - prices.ramp_down
     onward = 0.0 if last else xp.concatenate([net[1:], 0 * net[:1]])
-    if first:
+    if age == FIRST:
         return -onward, 0.0, 0.0
     allowance = prices.ramp_up * fleet.ramp_up + prices.ramp_down * fleet.ramp_down
     return net - onward, prices.ramp_up, -allowance
