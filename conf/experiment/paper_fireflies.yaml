@@ -9,4 +9,4 @@ swarm:
 hydra:
   sweeper:
     params:
-      swarm.fireflies: 5,10,20,50,100
+      swarm.fireflies: 10,20,50,100

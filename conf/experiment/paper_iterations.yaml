@@ -7,4 +7,4 @@ runs: 30
 hydra:
   sweeper:
     params:
-      swarm.iterations: 10,20,40,100,500,2000
+      swarm.iterations: 10,40,100,500,2000

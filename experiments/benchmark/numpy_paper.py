@@ -14,14 +14,13 @@ import numpy as np
 
 from ffjax.batch import devices
 from ffjax.check import verify
+from ffjax.firefly.move import PAPER_COOLING
 from ffjax.inputs import load_case
 from ffjax.methods import runtimes
+from ffjax.methods.paper.repair import STRIDES
 from ffjax.methods.run import Limits, Run, Swarm
 from ffjax.model import Case, Schedule
 from ffjax.solver import Solver
-
-COOLING = 1e-4 / 0.9
-STRIDES = [step / 30.99 for step in (16, 8, 4, 2, 1)]
 
 
 def numpy_day(case: Case, run: Run, dtype: type = np.float64) -> Schedule:
@@ -43,7 +42,7 @@ def numpy_day(case: Case, run: Run, dtype: type = np.float64) -> Schedule:
             brightest = costs.argmin()
             if costs[brightest] < best:
                 best, on[t], power[t] = costs[brightest], committed[brightest], outputs[brightest]
-            reach = run.alpha * COOLING ** (iteration / run.iterations) * p_max
+            reach = run.alpha * PAPER_COOLING ** (iteration / run.iterations) * p_max
             positions = _attract(positions, costs, run)
             positions += 2 * reach * rng.random(positions.shape, dtype) - reach
             positions = np.maximum(p_max - np.abs(p_max - np.abs(positions)), 0)

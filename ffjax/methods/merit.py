@@ -58,12 +58,13 @@ def commit(case: Case) -> Bool[np.ndarray, "period unit"] | None:
         span = available[t] - case.fleet.p_min
         effect = np.vstack([-available[t], case.fleet.p_min, -span, effect]).T
         spare = np.concatenate([[-needed[t], room[t], -case.reserve[t]], spare])
-        on[t] = (choice.must | choice.may & idles_free)[0]
+        on[t] = choice.must[0]
         free = order[(choice.may[0] & ~on[t])[order]]
         chosen = _choose(effect[free], on[t] @ effect - spare)
         if chosen is None:
             return None
         on[t, free] = chosen
+        on[t] |= choice.may[0] & idles_free
         hours = runtimes.carried(hours, on[t][None])
     return on
 

@@ -23,7 +23,7 @@ def test_units_are_taken_by_their_cost_at_full_load():
     ("name", "best_known", "margin"),
     [
         ("sni-weekday", 400596.3326, 0.005),
-        ("island40", 198942.2990, 0.15),
+        ("island40", 198942.2990, 0.06),
         ("kazarlis100", 5598730.3504, 0.02),
     ],
 )

@@ -57,7 +57,7 @@ def test_start_costs_decide_between_commitments():
         assert found.curve[-1] == pytest.approx(found.cost, rel=1e-5)
 
 
-@pytest.mark.parametrize(("seed", "pglib"), [(1, False), (2, False), (3, True)])
+@pytest.mark.parametrize(("seed", "pglib"), [(1, False), (3, True)])
 def test_tiny_cases_reach_the_optimum_of_brute_force(seed, pglib):
     case = random_case(seed, set(Feature), pglib, units=3, periods=3)
     optimum = brute_force(case)

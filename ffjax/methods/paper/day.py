@@ -133,11 +133,9 @@ def advance(sizes: Sizes, day: Day, settings: Settings, state: State, span: Span
 
     def one_hour(t: Array, state: State) -> State:
         # Both plans go through one copy of the swarm's code, which halves the compilation.
-        def one_plan(_: None, job: tuple[Plan, Array]) -> tuple[None, tuple[Plan, Array]]:
-            return None, swarm(t, *job)
-
         both = jax.tree.map(lambda *leaves: jnp.stack(leaves), state.best, state.first)
-        _, (both, curves) = lax.scan(one_plan, None, (both, jnp.stack([last, jnp.ones_like(last)])))
+        generations = jnp.stack([last, jnp.ones_like(last)])
+        both, curves = lax.map(lambda job: swarm(t, *job), (both, generations))
         best, first = (jax.tree.map(lambda leaf, at=at: leaf[at], both) for at in range(2))
         return State(best, first, state.curve + curves[0], state.evaluations + last)
 

@@ -10,8 +10,8 @@ from ffjax.firefly.rows import row_sum
 from ffjax.methods.outputs import physics
 from ffjax.methods.paper.rules import Day, Hour
 
-STRIDES = tuple(step / 30.99 for step in (16, 8, 4, 2, 1))
-"""A bisection for the least share of p_max that is granted. Its highest value grants none."""
+STRIDES = 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32
+"""A bisection for the least share of p_max that is granted."""
 
 
 class Dispatch(NamedTuple):
@@ -56,15 +56,13 @@ def _later_shortfall(day: Day, hour: Hour, on: Array, power: Array) -> Costs:
     """MW that later hours will lack or have in excess, whatever is done in between."""
     look, needed, room = hour.options, hour.needed_later, hour.room_later
     if day.ramps is None:
-        excess = (
-            jnp.matmul(on.astype(jnp.float32), hour.effect, precision="highest") - hour.spare[None]
-        )
+        used = jnp.matmul(on.astype(jnp.float32), hour.effect, precision="highest")
+        excess = used - hour.spare[None]
     else:
         k = jnp.arange(1, len(needed) + 1, dtype=jnp.float32)[:, None]
+        held = look.unbroken & (look.least_if_on > 0)
         rise = jnp.where(look.unbroken, k * day.ramps.up, physics.UNLIMITED)[None]
-        fall = jnp.where(
-            look.unbroken & (look.least_if_on > 0), k * day.ramps.down, physics.UNLIMITED
-        )[None]
+        fall = jnp.where(held, k * day.ramps.down, physics.UNLIMITED)[None]
         on, power = on[:, None], power[:, None]
         most = jnp.minimum(look.most_if_on[None], power + rise)
         least = jnp.maximum(look.least_if_on[None], power - fall)
