@@ -42,7 +42,7 @@ def reduce(program: Program) -> Reduction:
     small = Program()
     small.cost, small.integer = program.cost[kept], program.integer[kept]
     small.lower, small.upper = lower[kept], upper[kept]
-    small.offset = program.offset + program.cost[~kept] @ lower[~kept]
+    small.offset = program.offset + float(program.cost[~kept] @ lower[~kept])
     small.rows = replace(rows, column=(np.cumsum(kept) - 1)[rows.column])
     return Reduction(small, kept, lower)
 
