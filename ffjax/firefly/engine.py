@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from ffjax.firefly.move import (
     PAPER_COOLING,
@@ -31,6 +31,8 @@ class Problem(NamedTuple):
     """The distance that counts as r = 1."""
     greedy: bool = False
     """Whether a firefly takes back a move that made it dimmer."""
+    distinct: bool = False
+    """Whether a greedy one also takes back a move that gave it another firefly's cost."""
 
 
 class State(NamedTuple):
@@ -70,7 +72,10 @@ def step(problem: Problem, settings: Settings, state: State, generation: Array) 
     positions, costs = problem.evaluate(moved, fold(key, 0))
     costs = jnp.where(jnp.isnan(costs), jnp.inf, costs)
     if problem.greedy:
-        stays = ~fresh & (state.costs < costs)
+        stays = state.costs < costs
+        if problem.distinct:
+            stays |= _taken(costs, state.costs)
+        stays &= ~fresh
         positions = jnp.where(stays[:, None], state.positions, positions)
         costs = jnp.where(stays, state.costs, costs)
 
@@ -82,6 +87,15 @@ def step(problem: Problem, settings: Settings, state: State, generation: Array) 
     return State(
         positions, costs, first, best, best_cost, state.curve.at[generation].set(best_cost)
     )
+
+
+def _taken(new: Costs, old: Costs) -> Bool[Array, " firefly"]:
+    """Whose new cost is another firefly's old one, or the new one of an earlier firefly."""
+    own = jnp.arange(len(new), dtype=jnp.int32)[None]
+    same = (old[:, None] == new[None]) & (own.T != own) | (new[:, None] == new[None]) & (
+        own.T < own
+    )
+    return same.any(axis=0) & jnp.isfinite(new)
 
 
 def fly(

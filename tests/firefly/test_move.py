@@ -66,3 +66,18 @@ def test_a_search_in_slices_equals_one_in_a_piece_and_greed_never_dims_a_firefly
         assert (state.costs <= before.costs).all()
     for sliced, whole in zip(state, fly(engine.blank(8, 3, 20), 0, 21), strict=True):
         assert np.array_equal(sliced, whole)
+
+
+def test_distinct_fireflies_do_not_gather_on_one_cost():
+    def final_costs(distinct):
+        problem = engine.Problem(
+            lambda key: 20 + jnp.arange(8, dtype=jnp.float32)[:, None],
+            lambda x, key: (x, jnp.abs(jnp.round(x[:, 0]))),
+            cooling=1.0,
+            greedy=True,
+            distinct=distinct,
+        )
+        return sorted(engine.fly(problem, settings(4.0), engine.blank(8, 1, 300), 0, 301).costs)
+
+    assert final_costs(False) == [0] * 8
+    assert final_costs(True) == list(range(8))
