@@ -91,11 +91,9 @@ def step(problem: Problem, settings: Settings, state: State, generation: Array) 
 
 def _taken(new: Costs, old: Costs) -> Bool[Array, " firefly"]:
     """Whose new cost is another firefly's old one, or the new one of an earlier firefly."""
-    own = jnp.arange(len(new), dtype=jnp.int32)[None]
-    same = (old[:, None] == new[None]) & (own.T != own) | (new[:, None] == new[None]) & (
-        own.T < own
-    )
-    return same.any(axis=0) & jnp.isfinite(new)
+    held = (old[:, None] == new[None]) & ~jnp.eye(len(new), dtype=bool)
+    claimed = jnp.triu(new[:, None] == new[None], 1)
+    return (held | claimed).any(axis=0) & jnp.isfinite(new)
 
 
 def fly(
