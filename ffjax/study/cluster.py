@@ -6,9 +6,12 @@ waiting for the others when one is lost.
 
 from __future__ import annotations
 
+import os
 import shutil
 import subprocess
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -49,7 +52,9 @@ class Cluster:
             return [], False
         task = _Task(folder.path.resolve(), folder.study_id)
         try:
-            jobs = self._executor().map_array(task, shares)
+            executor, log = self._executor(), folder.path / ".submitit" / "local.log"
+            with _errors_to(log) if self.kind == "local" else nullcontext():
+                jobs = executor.map_array(task, shares)
         except (FailedJobError, FailedSubmissionError) as error:
             cause = error.__cause__ or error
             raise InputError(f"The tasks could not be submitted: {error}\n{cause}") from error
@@ -141,6 +146,20 @@ class _Task(submitit.helpers.Checkpointable):
         except InputError as error:
             return error
         return failures
+
+
+@contextmanager
+def _errors_to(log: Path) -> Iterator[None]:
+    """For the processes started meanwhile: submitit's local ones end in a traceback on Ctrl-C."""
+    log.parent.mkdir(exist_ok=True)
+    own = os.dup(2)
+    try:
+        with log.open("ab") as file:
+            os.dup2(file.fileno(), 2)
+        yield
+    finally:
+        os.dup2(own, 2)
+        os.close(own)
 
 
 def _still_queued(jobs: list[Any]) -> list[Any]:

@@ -63,14 +63,14 @@ DEFAULTS = ("case=fleet", "method=merit", "tracking=none", "output=out")
 
 
 def start(*words, python=(), **environment):
+    # A shell's background job, as in CI, ignores Ctrl-C, and would hand that down.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     return subprocess.Popen(
         [sys.executable, *python, "-m", "ffjax", *words],
         env=os.environ | environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        # A shell's background job, as in CI, hands down a Ctrl-C that is ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 
