@@ -53,8 +53,9 @@ def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled
     path = folder() / f"{key[:40]}.program"
     # A file that is missing, cut short or not writable only costs a compilation.
     with contextlib.suppress(Exception):
+        code, takes, gives = pickle.loads(path.read_bytes())
         compiled = serialize_executable.deserialize_and_load(
-            *pickle.loads(path.read_bytes()), backend=devices[0].client, execution_devices=devices
+            code, takes, gives, backend=devices[0].client, execution_devices=devices
         )
         with contextlib.suppress(OSError):
             path.touch()

@@ -159,7 +159,7 @@ class Kernel:
 def split(state: Any, runs: int) -> list[Any]:
     """Wait for a batch, and give each run's state as NumPy arrays."""
     leaves, tree = jax.tree.flatten(jax.device_get(state))
-    return [tree.unflatten([leaf[run] for leaf in leaves]) for run in range(runs)]
+    return [jax.tree.unflatten(tree, [leaf[run] for leaf in leaves]) for run in range(runs)]
 
 
 def is_out_of_memory(error: Exception) -> bool:

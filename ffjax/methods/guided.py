@@ -1,6 +1,7 @@
 """method=guided: picks the encoding that a case's features call for."""
 
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 from jaxtyping import Bool
@@ -11,7 +12,6 @@ from ffjax.check import kron_losses
 from ffjax.methods import outputs
 from ffjax.methods.base import Encoding, SwarmMethod
 from ffjax.methods.commitment import encoding as commitment
-from ffjax.methods.commitment import repair
 from ffjax.methods.run import Run
 from ffjax.model import Case, Feature
 
@@ -40,35 +40,20 @@ def _candidates(
 
     That case is a relaxation, unless losses have to be estimated for it.
     """
-    relaxed, found = replace(case, kron=None), []
-    bound = None
+    relaxed = replace(case, kron=None)
+    rounds: list[list[np.ndarray]] = []
     for turn in range(3 if case.kron else 1):
         encoding = commitment.CommitmentEncoding(relaxed, runner)
-        bound, field = None if case.kron else encoding.bound, encoding.field
-        state = repair.fly_once(runner, field, commitment.defaults(relaxed), turn)
-        best = field.commitment(state.best)
-        schedule = (
-            repair.served(relaxed, best) or repair.mend(relaxed, encoding.survey, runner, best)[0]
-        )
-        ranked = [field.commitment(state.positions[at]) for at in np.argsort(state.costs)]
-        found.insert(0, [schedule.on] if schedule else [])
-        found[0] += [*ranked, field.commitment(state.first)]
-        dispatch = exact.dispatch(relaxed, found[0][0][:, : len(case.units)])
+        rounds.insert(0, encoding.shortlist(seed=turn))
+        dispatch = exact.dispatch(relaxed, rounds[0][0])
         if case.kron and dispatch is not None:
             losses = kron_losses(case, dispatch.schedule.power)
             # The last turn keeps something in hand, since the losses move with the dispatch.
-            relaxed = replace(
-                relaxed,
-                losses=case.losses + losses,
-                reserve=case.reserve + 0.5 * turn * np.abs(losses),
-            )
-    distinct: dict[bytes, np.ndarray] = {}
-    for rank in range(max(map(len, found))):
-        for commitments in found:
-            if rank < len(commitments):
-                on = commitments[rank][:, : len(case.units)]
-                distinct.setdefault(on.tobytes(), on)
-    return np.array(list(distinct.values())[:CANDIDATES]), bound
+            margin = 0.5 * turn * np.abs(losses)
+            relaxed = replace(relaxed, losses=case.losses + losses, reserve=case.reserve + margin)
+    in_turn = (on for rank in zip_longest(*rounds) for on in rank if on is not None)
+    distinct = list({on.tobytes(): on for on in in_turn}.values())
+    return np.array(distinct[:CANDIDATES]), None if case.kron else encoding.bound
 
 
 METHOD = SwarmMethod(

@@ -168,7 +168,7 @@ class Solver:
             return Outcome(run=NO_SWARM, proven_infeasible=True)
         if self._solved is None:
             outcome = self._method.solve(self.case, limits)
-            verdict = outcome.schedule and verify(self.case, outcome.schedule)
+            verdict = verify(self.case, outcome.schedule) if outcome.schedule else None
             if verdict is not None and verdict.feasible:
                 self._solved = replace(outcome, cost=verdict.cost)
             else:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool
 
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner
@@ -57,6 +58,13 @@ class CommitmentEncoding:
         return Found(
             best=best, first=first, curve=curve, evaluations=evaluations, doubt=self._doubt(state)
         )
+
+    def shortlist(self, seed: int) -> list[Bool[np.ndarray, "period unit"]]:
+        """The commitments that one run with default settings ends on, the best first."""
+        state = repair.fly_once(self._runner, self.field, defaults(self._case), seed)
+        best = self.settle(state, len(state.curve)).best
+        ranked = [self.field.commitment(state.positions[at]) for at in np.argsort(state.costs)]
+        return [on[:, : self.survey.units] for on in ([best.on] if best else []) + ranked]
 
     def _doubt(self, state: Any) -> np.ndarray:
         """How far the brighter half of the swarm is split, or the prices were at their end."""

@@ -20,7 +20,7 @@ class Limits(NamedTuple):
 
 
 def necessary(system: System) -> Limits:
-    """Limits that no schedule escapes. Without ramps, a commitment that meets them can be served."""
+    """Limits that no schedule escapes. Without ramps, meeting them is also enough."""
     fleet = system.offers
     least, most = system.curtailable[..., 0]
     needs, terms = map(list, _between(system, fleet.low, fleet.ceiling))

@@ -5,12 +5,13 @@ present commitment misses by that much, and a short flight from there finds one 
 all. Limits only tighten, so the same commitment cannot come back.
 """
 
+from typing import Any
+
 import numpy as np
 from jaxtyping import Bool
 
 from ffjax import exact
 from ffjax.batch.runner import Runner
-from ffjax.firefly.engine import State
 from ffjax.firefly.move import Settings
 from ffjax.methods.commitment import limits, offers, swarm
 from ffjax.methods.commitment.landscape import Field, Survey
@@ -23,7 +24,8 @@ SHORT_FLIGHT = Run(16, 20, 0.4, 1.0, 1.0, 0.2)
 NO_NEED = -1e9
 
 
-def fly_once(runner: Runner, field: Field, run: Run, seed: int) -> State:
+def fly_once(runner: Runner, field: Field, run: Run, seed: int) -> Any:
+    """The final state of one run, as NumPy arrays."""
     numbers = np.array([run.alpha, run.gamma, run.beta0, run.beta_min], np.float32)
     settings = Settings._make([*numbers, np.array([seed, 0], np.uint32)])
     shape = swarm.Shape(run.fireflies, run.iterations, field.shape)
@@ -72,11 +74,11 @@ def _tighten(
     output = np.zeros(on.shape)
     power = dispatch.schedule.power[:, : survey.units]
     output[:, : survey.units] = np.maximum(power - fleet.p_min[:, : survey.units], 0)
-    where = np.array(offers.modes(on, fleet.before, fleet.free, len(fleet.low)))
+    where = offers.modes(on, fleet.before, fleet.free, len(fleet.low))
     # A unit that is not yet under way could be, had it started sooner.
     output = np.where(offers.carries(where), output, np.minimum(fleet.ceiling[-2], fleet.ramp_up))
     needs, terms = limits.after(survey.system, output)
-    given = (terms * where).sum(axis=(1, 3))
+    given = (terms * np.array(where)).sum(axis=(1, 3))
     lacking = dispatch.short + dispatch.reserve_short
     for hour in np.flatnonzero(lacking + dispatch.excess > 0):
         spare = given[:, hour] - needs[:, hour]

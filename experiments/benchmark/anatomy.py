@@ -1,0 +1,175 @@
+"""Where a search's time goes, and how near its main loop comes to what the machine can do."""
+
+import math
+import re
+import statistics
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Jaxpr
+
+import ffjax
+from ffjax.batch.program import Program, Span
+from ffjax.batch.runner import _CPU_OPTIONS, GPU_CHUNK_WORK, Runner
+from ffjax.firefly.move import Settings
+from ffjax.methods import find
+from ffjax.methods.commitment.landscape import Survey
+from ffjax.solver import Solver
+
+MOVES = {"broadcast_in_dim", "concatenate", "convert_element_type", "dynamic_slice", "gather"}
+MOVES |= {"dynamic_update_slice", "iota", "optimization_barrier", "pad", "reshape", "slice"}
+MOVES |= {"squeeze", "transpose", "scatter", "split", "stack", "unstack"}
+"""Operations that compute nothing."""
+
+
+def _seconds(work: Callable[[], Any], repeats: int) -> float:
+    jax.block_until_ready(work())
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        jax.block_until_ready(work())
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def stages(device: str, repeats: int, quick: bool, days: list[Path]) -> list[dict]:
+    sources = ["sni-weekday"] if quick else ["sni-weekday", "kazarlis100", *days[1:4]]
+    return [_stages(source, device, repeats) for source in sources]
+
+
+def _stages(source: str | Path, device: str, repeats: int) -> dict:
+    case, runner, method = ffjax.load_case(source), Runner(device), find("guided")
+    encoding, run = method.encode(case, runner), method.defaults(case)
+    survey, program = encoding.survey, encoding.program(run.fireflies, run.iterations)
+    parts = {
+        "prices and bound": _seconds(lambda: Survey(case, runner) and None, repeats),
+        "hourly tables": _seconds(lambda: survey.field(survey.doubtful()).land, repeats),
+        "swarm": _seconds(_stepper(program, run, runner, program.steps)[0], repeats),
+    }
+    total = statistics.median(
+        ffjax.solve(ffjax.load_case(source), device=device).search_seconds
+        for _ in range(repeats + 1)
+    )
+    parts["dispatch, repair, checks"] = max(total - sum(parts.values()), 0)
+    shares = {name: f"{seconds / sum(parts.values()):.0%}" for name, seconds in parts.items()}
+    return {"case": case.name} | shares
+
+
+def loop(device: str, repeats: int, quick: bool) -> list[dict]:
+    runner = Runner(device)
+    arithmetic, bandwidth = _limits(runner, repeats)
+    rows = []
+    for name, method in [
+        ("sni-weekday", "guided"),
+        ("valve40", "guided"),
+        ("sni-weekday", "paper"),
+    ]:
+        case = ffjax.load_case(name)
+        run = Solver(case, method, device).resolve(ffjax.Swarm(), 0)
+        program = find(method).encode(case, runner).program(run.fireflies, run.iterations)
+        steps = 1 if program.must_finish else program.steps  # one hour of `paper`, or a whole run
+        work, jaxpr, text = _stepper(program, run, runner, steps)
+        generations = run.iterations + 1
+        seconds = _seconds(work, repeats) / generations
+        kernels, moved = (total / generations for total in _kernels(work, text))
+        operations, trips = _count(_busiest_loop(jaxpr, 2 if program.must_finish else 1))
+        rows.append(
+            {
+                "loop": f"{name}, `{method}`",
+                "µs an iteration": round(1e6 * seconds),
+                "inner loop trips": trips,
+                "kernels": round(kernels),
+                f"share of {arithmetic / 1e9:.0f} Gflop/s": f"{operations / seconds / arithmetic:.0%}",
+                f"share of {bandwidth / 1e9:.0f} GB/s": f"{moved / seconds / bandwidth:.0%}",
+                "runs in a GPU batch": 1 << ((GPU_CHUNK_WORK // program.work).bit_length() - 1),
+            }
+        )
+    return rows[: 1 if quick else None]
+
+
+def _compiled(runner: Runner, function: Callable, *arrays: Any) -> tuple[Callable, Any, str]:
+    """A call of the function on one device, its jaxpr, and its compiled text."""
+    arrays = jax.device_put(arrays, runner.devices[0])
+    traced = jax.jit(function).trace(*arrays)
+    compiled = traced.lower().compile(_CPU_OPTIONS if runner.platform == "cpu" else None)
+    return lambda: compiled(*arrays), traced.jaxpr.jaxpr, compiled.as_text()
+
+
+def _stepper(program: Program, run: Any, runner: Runner, steps: int) -> tuple[Callable, Any, str]:
+    def advance(data: Any, settings: Settings, span: Span) -> Any:
+        blank = program.blank(program.static, data)
+        return program.advance(program.static, data, settings, blank, span)
+
+    numbers = np.float32([run.alpha, run.gamma, run.beta0, run.beta_min])
+    settings = Settings(*numbers, np.zeros(2, np.uint32))
+    return _compiled(runner, advance, program.data, settings, Span(0, steps, False))
+
+
+def _limits(runner: Runner, repeats: int) -> tuple[float, float]:
+    """One device's flop/s in a large product, and its bytes/s on arrays of the loop's size."""
+    square, rows, passes = jnp.ones((1024, 1024)), jnp.ones((256, 128)), 2000
+    product = _compiled(runner, lambda a: jnp.matmul(a, a, precision="highest"), square)[0]
+    stream = _compiled(runner, lambda a: jax.lax.fori_loop(0, passes, lambda _, b: b + a, a), rows)[
+        0
+    ]
+    return (
+        2 * 1024**3 / _seconds(product, repeats),
+        3 * rows.nbytes * passes / _seconds(stream, repeats),
+    )
+
+
+def _kernels(work: Callable, text: str) -> tuple[int, int]:
+    """Kernels run, and the least bytes they move: each result is written, and read once."""
+    with tempfile.TemporaryDirectory() as folder:
+        with jax.profiler.trace(folder):
+            jax.block_until_ready(work())
+        profile = jax.profiler.ProfileData.from_file(str(next(Path(folder).rglob("*.xplane.pb"))))
+    ran = Counter(e.name for plane in profile.planes for line in plane.lines for e in line.events)
+    kernels = moved = 0
+    for name, kind, dims in re.findall(r"%([\w.-]+) = (\w+)\[([\d,]*)\]", text):
+        if count := ran.pop(name, 0):
+            shape = [int(size) for size in dims.split(",") if size]
+            size = math.prod(shape[1:] if "dynamic-update-slice" in name else shape)
+            kernels += count
+            moved += 2 * count * size * (1 if kind == "pred" else 4)
+    return kernels, moved
+
+
+def _inner(equation: Any) -> list[Jaxpr]:
+    return list(jax.core.jaxprs_in_params(equation.params))
+
+
+def _busiest_loop(jaxpr: Jaxpr, depth: int) -> Jaxpr:
+    """The body of the loop, `depth` loops down, that does most."""
+    for _ in range(depth):
+        loops = [e for e in jaxpr.eqns if e.primitive.name in ("while", "scan")]
+        jaxpr = max((body for e in loops for body in _inner(e)), key=_count)
+    return jaxpr
+
+
+def _count(jaxpr: Jaxpr) -> tuple[int, int]:
+    """Arithmetic operations on elements, and trips of inner loops, along the longest branch."""
+    operations = trips = 0
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        sizes = [math.prod(var.aval.shape) for var in (*equation.invars, *equation.outvars)]
+        if bodies := _inner(equation):
+            times = equation.params.get("length", 1)
+            inside = max(map(_count, bodies))
+            operations += times * inside[0]
+            trips += times * (inside[1] + (name in ("scan", "while")))
+        elif name == "dot_general":
+            (contracted, _), _ = equation.params["dimension_numbers"]
+            operations += (
+                2 * sizes[-1] * math.prod(equation.invars[0].aval.shape[d] for d in contracted)
+            )
+        elif name not in MOVES:
+            operations += max(sizes)
+    return operations, trips

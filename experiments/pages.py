@@ -1,0 +1,27 @@
+"""Tables as Markdown, and into the docs between `<!-- name -->` and `<!-- end -->`."""
+
+import re
+import sys
+from pathlib import Path
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def markdown(rows: list[dict]) -> str:
+    """Rows with the same keys, which become the header."""
+    lines = [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    return "\n".join("| " + " | ".join(map(_shown, line)) + " |" for line in lines)
+
+
+def publish(page: Path, tables: dict[str, str]) -> None:
+    text = page.read_text(encoding="utf-8")
+    for name, table in tables.items():
+        between = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
+        text, found = re.subn(between, f"\n{table}\n\n", text)
+        if not found:
+            sys.exit(f"{page} has lost its marker <!-- {name} -->")
+    page.write_text(text, encoding="utf-8")
+
+
+def _shown(value: object) -> str:
+    return f"{value:,}" if isinstance(value, int | float) else str(value)

@@ -1,0 +1,79 @@
+import jax
+import numpy as np
+import pytest
+
+import ffjax
+from ffjax.batch import cache, runner
+from ffjax.batch.program import Program
+from ffjax.firefly import engine, noise
+from ffjax.methods.run import Limits, Swarm
+from ffjax.solver import Solver
+
+TRACES = []
+
+
+def advance(static, centre, settings, state, span):
+    TRACES.append(static)
+    problem = engine.Problem(
+        lambda key: noise.uniform(key, (8, 3)),
+        lambda positions, key: (positions, ((positions - centre[None]) ** 2).sum(axis=1)),
+    )
+    return engine.fly(problem, settings, state, span.first, span.last)
+
+
+def blank(static, centre):
+    return engine.blank(8, 3, 30)
+
+
+def test_settings_and_seeds_share_one_compilation():
+    centre = np.full(3, 0.3, np.float32)
+    program = Program(advance=advance, blank=blank, static=1, data=centre, steps=31, work=24)
+    costs = []
+    for alpha in (0.1, 0.5):
+        kernel = runner.Kernel(runner.Runner("cpu"), program, 4)
+        numbers = np.array([[alpha, gamma, 1, 0.2] for gamma in (0.1, 1, 10)])
+        state = kernel.advance(numbers, [0, 1, 2], kernel.blank, range(31))
+        costs += [float(run.best_cost) for run in runner.split(state, 3)]
+    assert len(TRACES) == 1
+    assert len(set(costs)) == 6 and max(costs) < 0.05
+
+
+@pytest.mark.parametrize("damage", [False, True])
+def test_a_stored_program_is_not_built_again_unless_damaged(tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("FFJAX_CACHE_DIR", str(tmp_path))
+    builds = []
+
+    def build():
+        builds.append(1)
+        return jax.jit(lambda x: 2 * x).lower(np.float32(0)).compile()
+
+    cache.fetch("double", jax.devices()[:1], build)
+    if damage:
+        (stored,) = tmp_path.iterdir()
+        stored.write_bytes(stored.read_bytes()[:100])
+    assert cache.fetch("double", jax.devices()[:1], build)(np.float32(4)) == 8
+    assert len(builds) == 1 + damage
+
+
+def test_a_batch_that_exhausts_memory_is_split_and_nothing_is_lost(monkeypatch):
+    solver = Solver(ffjax.load_case("valve3"), "paper", "cpu")
+    runs = [solver.resolve(Swarm(fireflies=4, iterations=5), seed) for seed in range(9)]
+    real, widths = runner.Kernel.advance, []
+
+    def small_device(self, *arguments, **keywords):
+        widths.append(self.width)
+        if self.width > 2:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+        return real(self, *arguments, **keywords)
+
+    monkeypatch.setattr(runner.Runner, "width", lambda *_: 4)
+    monkeypatch.setattr(runner.Kernel, "advance", small_device)
+    outcomes = [outcome for batch in solver.run(runs, Limits()) for outcome in batch]
+    assert [outcome.run for outcome in outcomes] == runs
+    assert all(outcome.cost for outcome in outcomes) and set(widths) == {4, 2}
+
+
+@pytest.mark.skipif(jax.default_backend() == "gpu", reason="this machine has a GPU")
+def test_asking_for_a_missing_gpu_is_an_error():
+    with pytest.raises(ffjax.InputError, match="device=gpu"):
+        ffjax.solve(ffjax.load_case("valve3"), device="gpu")

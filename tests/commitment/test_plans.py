@@ -1,0 +1,64 @@
+"""The dynamic programme against every plan that a unit's rules allow."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+from ffjax.check import cost_table
+from ffjax.methods.commitment import offers, plans, rules, system
+from ffjax.model import Feature, Schedule
+from tests.truth import commitments, make_case, random_case
+
+PERIODS = 7
+
+
+def fleet():
+    cases = [random_case(s, {Feature.START_COSTS}, units=3, periods=PERIODS) for s in range(40)]
+    pairs = [
+        (replace(unit, min_up=min(unit.min_up, 3)), case.available[:, i])
+        for case in cases
+        for i, unit in enumerate(case.units)
+    ]
+    # Long minimum times would deepen the tables until `older` is never used.
+    pairs = [(replace(u, max_up=u.max_up and min(u.max_up, 3)), a) for u, a in pairs]
+    units, available = zip(*pairs, strict=True)
+    return make_case(units, [0] * PERIODS, available=np.transpose(available))
+
+
+def plan_cost(case, i, on, costs):
+    """A plain loop over the hours, with the checker's start costs."""
+    unit = case.units[i]
+    before = unit.initial_hours > 0 if unit.initial_hours else on[0]
+    padded = [True, before, *on, True]
+    total = 0.0
+    for t in range(PERIODS):
+        two_back, previous, now, following = padded[t : t + 4]
+        age = offers.FIRST if not previous else offers.SECOND if t and not two_back else 0
+        if len(costs) == 4 and age == offers.SECOND:
+            age = offers.LATER
+        mode = 0 if len(costs) == 1 else offers.MODES.index((age, not following))
+        total += now * costs[mode][t, i]
+    alone = make_case([unit], [0] * PERIODS)
+    column = np.array(on)[:, None]
+    return total + cost_table(alone, Schedule(column, column * unit.p_min))[1].sum()
+
+
+@pytest.mark.parametrize("modes", [1, 4, 6])
+def test_each_unit_gets_its_cheapest_valid_plan(modes):
+    case = fleet()
+    costs = list(np.random.default_rng(modes).normal(0, 300, (modes, *case.available.shape)))
+    limits = rules.of(case)
+    assert len(limits.on.fee) < PERIODS
+    lanes = [np.float32(cost[:, None]) for cost in costs]
+    best = jax.jit(plans.cheapest, static_argnums=2)(system.single(limits), lanes, True)
+    values = plans.cheapest_cost(limits, costs)
+    for i in range(len(case.units)):
+        valid = {on: plan_cost(case, i, on, costs) for on in commitments(case, i)}
+        assert values[i] == pytest.approx(min(valid.values(), default=np.inf))
+        if valid:
+            chosen = tuple(np.asarray(best.on)[:, 0, i].tolist())
+            assert valid[chosen] == pytest.approx(values[i], abs=0.01)
+            starts = plan_cost(case, i, chosen, [np.zeros_like(costs[0])])
+            assert best.start_cost[0, i] == pytest.approx(starts)

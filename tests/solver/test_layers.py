@@ -1,0 +1,43 @@
+"""Imports point one way, along the stages of docs/architecture.md."""
+
+import ast
+from pathlib import Path
+
+import ffjax
+
+STAGES = [
+    {"errors"},
+    {"model"},
+    {"inputs", "check"},
+    {"firefly", "exact"},
+    {"batch"},
+    {"methods"},
+    {"solver"},
+    {"results"},
+    {"analysis"},
+    {"report", "tracking"},
+    {"study"},
+    {"cli"},
+]
+RANK = {name: rank for rank, names in enumerate(STAGES) for name in names}
+PACKAGE = Path(ffjax.__file__).parent
+
+
+def imported(source):
+    for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("ffjax"):
+            yield from (f"{node.module}.{alias.name}".split(".")[1] for alias in node.names)
+
+
+def uses(stage):
+    found = {name for source in (PACKAGE / stage).rglob("*.py") for name in imported(source)}
+    return (found & RANK.keys()) - {stage}
+
+
+def test_no_stage_imports_a_later_one():
+    assert not [(a, b) for a in RANK for b in uses(a) if RANK[b] >= RANK[a]]
+
+
+def test_the_checker_and_the_engine_stand_alone():
+    assert uses("check") <= {"model", "errors"}
+    assert uses("firefly") | uses("batch") <= {"firefly", "errors"}
