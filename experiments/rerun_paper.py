@@ -22,8 +22,8 @@ from ffjax.results import ResultFolder
 
 PAGE = Path(__file__).parents[1] / "docs" / "paper-rerun.md"
 SWEPT = {"fireflies": "fireflies", "iterations": "iterations", "alpha": "α", "gamma": "γ"}
-NEAR = 1.0
-"""A run has converged within this many percent of the optimum."""
+NEAR = 3
+"""Runs are counted as near within this many percent of the optimum."""
 
 
 def sweep(root: Path, name: str) -> ResultFolder:
@@ -60,7 +60,7 @@ def one_setting(runs: pd.DataFrame, key: str, optimum: float) -> str:
                 "best, %": f"{gap.min():.2f}",
                 "median, %": f"{gap.median():.2f}",
                 "worst, %": f"{gap.max():.2f}",
-                "converged": f"{(gap <= NEAR).sum()} of {len(gap)}",
+                f"within {NEAR}%": f"{(gap <= NEAR).sum()} of {len(gap)}",
                 "p": tests[value],
             }
             for value, gap in gaps.items()
@@ -96,7 +96,7 @@ def convergence(folders: dict[str, ResultFolder], optimum: float) -> Figure:
             )
             (line,) = axes.plot(costs.index + 1, median, label=f"{value:g}")
             axes.fill_between(costs.index + 1, low, high, color=line.get_color(), alpha=0.15, lw=0)
-        axes.set(xscale="log", yscale="log", ylim=(0.02, 100))
+        axes.set(xscale="log", yscale="log", ylim=(0.3, 50))
         axes.set(xlabel="generation", ylabel="% above the optimum")
         axes.legend(title=SWEPT[key], fontsize=8, loc="lower left", frameon=False)
     return figure
@@ -114,8 +114,8 @@ def four_days(days: ResultFolder, still: ResultFolder) -> dict[str, str]:
                 "day": case,
                 "method": f"`{method}`",
                 "best cost": f"{result['cost']:,.0f}",
-                "best, %": f"{gap.min():.3f}",
-                "median, %": f"{gap.median():.3f}",
+                "best, %": f"{gap.min():z.4f}",
+                "median, %": f"{gap.median():z.4f}",
                 "units dispatched": result["units_dispatched"],
             }
         )
@@ -125,9 +125,9 @@ def four_days(days: ResultFolder, still: ResultFolder) -> dict[str, str]:
                 {
                     "day": case,
                     "method": f"`{method}`",
-                    "first population, %": f"{100 * (result['initial_cost'] / optimum - 1):.3f}",
-                    "no attraction, %": f"{without.median():.3f}",
-                    "with it, %": f"{gap.median():.3f}",
+                    "first population, %": f"{100 * (result['initial_cost'] / optimum - 1):z.4f}",
+                    "no attraction, %": f"{without.median():z.4f}",
+                    "with it, %": f"{gap.median():z.4f}",
                     "p": mannwhitneyu(gap, without).pvalue,
                 }
             )
@@ -146,7 +146,7 @@ def main(root: Path) -> None:
     page = PAGE.read_text(encoding="utf-8")
     for name, table in tables.items():
         between = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-        page, found = re.subn(between, f"\n{table}\n\n", page)
+        page, found = re.subn(between, f"\n{table}\n\n", page, count=1)
         if not found:
             sys.exit(f"{PAGE} has lost its marker <!-- {name} -->")
     PAGE.write_text(page, encoding="utf-8")

@@ -19,7 +19,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from experiments.benchmark.numpy_paper import in_a_batch, on_every_core
 from ffjax.batch import devices
@@ -78,23 +77,30 @@ def evosax_run(name: str, objective: Callable, units: int, iterations: int, seed
     return jnp.nanmin(jax.lax.scan(generation, state, keys)[1])
 
 
-def _sharded(run: Callable, device: str, runs: int, repeats: int) -> tuple[float, list, float]:
-    """Seconds a run, costs, and seconds to compile, for `run(seed)` vmapped on every device."""
-    from ffjax.batch.runner import _CPU_OPTIONS  # peers get the compiler options that help ffjax
-
-    found = devices.find(device)
-    mesh, axis = Mesh(np.array(found), ("run",)), PartitionSpec("run")
-    seeds = jax.device_put(np.arange(runs * len(found), dtype=np.int32), NamedSharding(mesh, axis))
-    batch = jax.shard_map(jax.vmap(run), mesh=mesh, in_specs=axis, out_specs=axis, check_vma=False)
+def _evosax_batch(
+    case: Case, repair: str, name: str, iterations: int, device: str, repeats: int, seeds: range
+) -> tuple[float, list[float], float]:
+    """Seconds a run, costs, and seconds to compile, for runs vmapped on one device."""
+    run = partial(evosax_run, name, jax_objective(case, repair), len(case.units), iterations)
+    placed = jax.device_put(np.array(seeds, np.int32), devices.find(device)[0])
     began = time.perf_counter()
-    options = _CPU_OPTIONS if found[0].platform == "cpu" else None
-    compiled = jax.jit(batch).lower(seeds).compile(options)
+    compiled = jax.jit(jax.vmap(run)).lower(placed).compile()
     compiling, seconds = time.perf_counter() - began, []
     for _ in range(repeats):
         began = time.perf_counter()
-        costs = np.asarray(compiled(seeds))
+        costs = compiled(placed).tolist()
         seconds.append(time.perf_counter() - began)
-    return statistics.median(seconds) / len(costs), costs.tolist(), compiling
+    return statistics.median(seconds) / len(seeds), costs, compiling
+
+
+def _evosax_rate(batch: Callable, device: str, runs: int) -> tuple[float, list[float], float]:
+    """On a CPU each core has a process: on two devices of one, CMA-ES's batched eigh deadlocks."""
+    if device == "gpu":
+        return batch(range(runs))
+    shares = [range(core * runs, (core + 1) * runs) for core in range(devices.cores())]
+    seconds, costs, compiling = zip(*on_every_core(batch, shares)[1], strict=True)
+    every_cost = [cost for share in costs for cost in share]
+    return statistics.median(seconds) / len(shares), every_cost, statistics.median(compiling)
 
 
 def niapy_run(case: Case, repair: str, evaluations: int, seed: int) -> float:
@@ -171,8 +177,8 @@ def measure(device: str, repeats: int, quick: bool) -> list[dict]:
         timing = _minimize_rate(objective, units, iterations, 2 * each, repeats)
         rows.append(row("ffjax.firefly.minimize, one device", repair, *timing))
         for name in ("CMA_ES", "DifferentialEvolution", "PSO"):
-            run = partial(evosax_run, name, objective, units, iterations)
-            rows.append(row(f"evosax {name}", repair, *_sharded(run, device, each, repeats)))
+            batch = partial(_evosax_batch, case, repair, name, iterations, solver.device, repeats)
+            rows.append(row(f"evosax {name}", repair, *_evosax_rate(batch, solver.device, each)))
         work = partial(niapy_run, case, repair, evaluations)
         timing = on_every_core(work, range(max(repeats, 1 if quick else 4) * devices.cores()))
         rows.append(row("NiaPy FireflyAlgorithm", repair, *timing))

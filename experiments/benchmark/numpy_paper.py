@@ -22,6 +22,8 @@ from ffjax.methods.run import Limits, Run, Swarm
 from ffjax.model import Case, Schedule
 from ffjax.solver import Solver
 
+THREADS = "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "PJRT_NPROC", "JAX_NUM_CPU_DEVICES"
+
 
 def numpy_day(case: Case, run: Run, dtype: type = np.float64) -> Schedule:
     """The paper's method for linear costs. Only the hours and the iterations are loops."""
@@ -98,16 +100,16 @@ def _repair_for(
     return repair
 
 
-def _timed(work: Callable[[Any], float], item: Any) -> tuple[float, float]:
+def _timed(work: Callable, item: Any) -> tuple[float, Any]:
     began = time.perf_counter()
-    cost = work(item)
-    return time.perf_counter() - began, cost
+    result = work(item)
+    return time.perf_counter() - began, result
 
 
-def on_every_core(work: Callable[[Any], float], items: Iterable[Any]) -> tuple[float, list[float]]:
+def on_every_core(work: Callable, items: Iterable[Any]) -> tuple[float, list]:
     """Seconds an item with a single-threaded process on each core, start-up apart; and results."""
     with (
-        mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1"),
+        mock.patch.dict(os.environ, dict.fromkeys(THREADS, "1")),
         ProcessPoolExecutor(devices.cores(), get_context("spawn")) as pool,
     ):
         seconds, results = zip(*pool.map(partial(_timed, work), items), strict=True)
