@@ -46,14 +46,10 @@ class CommitmentEncoding:
         curve[~field.is_feasible(curve)] = np.nan
         evaluations = steps * len(state.costs)
 
-        on = field.commitment(state.best)
-        best = first = repair.served(case, on)
-        if not np.array_equal(state.first, state.best):
-            first = (
-                None if np.isnan(curve[0]) else repair.served(case, field.commitment(state.first))
-            )
-        if best is None:
-            best, more = repair.mend(case, self.survey, self._runner, on)
+        first = None if np.isnan(curve[0]) else repair.served(case, field.commitment(state.first))
+        best = first
+        if steps > 1 or first is None:
+            best, more = repair.conclude(case, self.survey, self._runner, field, state)
             evaluations += more
         return Found(
             best=best, first=first, curve=curve, evaluations=evaluations, doubt=self._doubt(state)

@@ -12,16 +12,21 @@ from jaxtyping import Bool
 
 from ffjax import exact
 from ffjax.batch.runner import Runner
+from ffjax.check import cost_table
 from ffjax.firefly.move import Settings
 from ffjax.methods.commitment import limits, offers, swarm
 from ffjax.methods.commitment.landscape import Field, Survey
 from ffjax.methods.commitment.limits import DOWN, SPARE, UP, Limits
 from ffjax.methods.run import Run
-from ffjax.model import Case, Schedule
+from ffjax.model import Case, Feature, Schedule
 
 ATTEMPTS = 20
 SHORT_FLIGHT = Run(16, 20, 0.4, 1.0, 1.0, 0.2)
 NO_NEED = -1e9
+SLACK = 5e-4
+"""MW that a dispatch may leave unserved: half of what the checker allows."""
+FINAL_CELLS = 60_000
+"""Unit-hours that the finalists' LPs may have together."""
 
 
 def fly_once(runner: Runner, field: Field, run: Run, seed: int) -> Any:
@@ -35,35 +40,52 @@ def fly_once(runner: Runner, field: Field, run: Run, seed: int) -> Any:
 def served(case: Case, on: Bool[np.ndarray, "period unit"]) -> Schedule | None:
     """The cheapest dispatch of a commitment, if it can be served as it is."""
     dispatch = exact.dispatch(case, on[:, : len(case.units)])
-    return None if dispatch is None or dispatch.slack > 5e-4 else dispatch.schedule
+    return None if dispatch is None or dispatch.slack > SLACK else dispatch.schedule
 
 
-def mend(
-    case: Case, survey: Survey, runner: Runner, on: Bool[np.ndarray, "period unit"]
+def conclude(
+    case: Case, survey: Survey, runner: Runner, field: Field, state: Any
 ) -> tuple[Schedule | None, int]:
-    """A schedule near a commitment that cannot be served, and the evaluations that took."""
-    whole = survey.system
-    core = survey.doubtful()
-    cuts = None
+    """The cheapest schedule that a swarm's last state leads to, and the evaluations added."""
+    whole, core, cuts = survey.system, field.core, None
     if whole.ramped:
-        cuts = Limits(np.full((3, len(on)), NO_NEED), np.zeros((3, *whole.offers.low.shape)))
-    failures = np.zeros(len(on))
+        cuts = Limits(
+            np.full((3, len(case.demand)), NO_NEED), np.zeros((3, *whole.offers.low.shape))
+        )
+    failures = np.zeros(len(case.demand))
+    found: list[Schedule | None] = []
     evaluations = 0
     for attempt in range(ATTEMPTS):
-        dispatch = exact.dispatch(case, on[:, : len(case.units)])
+        # The search only estimates costs, so the next brightest may turn out cheaper.
+        found += [
+            served(case, field.commitment(state.positions[at]))
+            for at in np.argsort(state.costs, kind="stable")[1 : _finalists(case)]
+            if field.is_feasible(state.costs[at])
+        ]
+        on = field.commitment(state.best)
+        dispatch = exact.dispatch(case, on[:, : survey.units])
+        if dispatch is not None and dispatch.slack <= SLACK:
+            found.append(dispatch.schedule)
+            break
+        if attempt and not field.is_feasible(state.best_cost):
+            if len(core) == on.shape[1] and attempt > 3:
+                break
+            core = np.arange(on.shape[1])  # the units in doubt were not enough
         if cuts and dispatch is not None:
             _tighten(cuts, failures, survey, on, dispatch)
         field = survey.field(core, on, cuts)
         state = fly_once(runner, field, SHORT_FLIGHT, attempt)
         evaluations += state.costs.size * state.curve.size
-        on = field.commitment(state.best)
-        if (schedule := served(case, on)) is not None:
-            return schedule, evaluations
-        if not field.is_feasible(state.best_cost):
-            if len(core) == on.shape[1] and attempt >= 3:
-                break
-            core = np.arange(on.shape[1])  # the units in doubt were not enough
-    return None, evaluations
+    schedules = [schedule for schedule in found if schedule is not None]
+    return min(schedules, key=lambda s: np.sum(cost_table(case, s)), default=None), evaluations
+
+
+def _finalists(case: Case) -> int:
+    """How many fireflies are dispatched exactly: more under ramps, as far as the LPs are small."""
+    if Feature.RAMPS not in case.features:
+        return 3
+    segments = 10 if Feature.POLYNOMIAL_COSTS in case.features else 1
+    return max(FINAL_CELLS // (segments * case.available.size), 1)
 
 
 def _tighten(

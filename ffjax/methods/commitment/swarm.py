@@ -25,6 +25,8 @@ SPIKE = 30.0
 """The pull that flips an hour. No plan's other hours can outweigh it."""
 LENIENCY = 0.03
 """Before the last round, fines are drawn down to this share, so that repairs differ."""
+STUBBORN = 0.25
+"""The share of fireflies whose flipped units sit out every round, and not only the first."""
 
 
 class Shape(NamedTuple):
@@ -78,7 +80,9 @@ def advance(
         return _flat(jnp.where(plan.on, 1.0, -1.0)), cost + jnp.where(misses, land.infeasible, 0)
 
     # One unit that differs all day is at distance 1.
-    problem = engine.Problem(start, evaluate, wander, 1.0, 2 * periods**0.5, greedy=True)
+    problem = engine.Problem(
+        start, evaluate, wander, 1.0, 2 * periods**0.5, greedy=True, distinct=True
+    )
     return engine.fly(problem, settings, state, span.first, span.last)
 
 
@@ -93,11 +97,13 @@ def _decode(shape: Shape, land: Landscape, pull: plans.Hourly, key: Key) -> plan
     plan = plans.cheapest(land.core.rules, costs, shape.descent.start_costs)
     # A flipped unit sits out the first round, or its best answer would be to flip back.
     unflipped = abs(pull).max(axis=0) < SPIKE / 2
+    stubborn = _draw(key, 9, shape.fireflies, 1) < STUBBORN
     leniency = LENIENCY ** _draw(key, 1, 1, shape.fireflies, 1)
 
     def descend(number: Array, plan: plans.Best) -> plans.Best:
         fine = land.core.fine * jnp.where(number < ROUNDS - 1, leniency, 1)
-        return descent.improve(shape.descent, land.core, plan, unflipped | (number > 0), fine)
+        movable = unflipped | ((number > 0) & ~stubborn)
+        return descent.improve(shape.descent, land.core, plan, movable, fine)
 
     return lax.fori_loop(0, ROUNDS, descend, plan)
 

@@ -50,7 +50,7 @@ class OutputEncoding:
             static=search.Sizes(fireflies, iterations, ramped),
             data=narrowed(self._space),
             steps=iterations + 1,
-            work=fireflies * (8 * periods * units + 8 * fireflies),
+            work=fireflies * ((2 if periods == 1 else 8 * periods) * units + fireflies),
         )
 
     def settle(self, state: Any, steps: int) -> Found:

@@ -65,7 +65,7 @@ class Physics(NamedTuple):
 def widened(case: Case, spare: int = 0) -> Case:
     """The case with at least `spare` idle units added, to a number that fills vector registers."""
     count = len(case.units) + spare
-    extra = spare + -count % (16 if count > 64 else 8)
+    extra = spare + -count % (16 if count > 8 else 8)
     kron = case.kron and KronLosses(
         np.pad(case.kron.quadratic, (0, extra)),
         np.pad(case.kron.linear, (0, extra)),
