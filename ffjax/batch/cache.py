@@ -12,6 +12,7 @@ import pickle
 import platform
 import tempfile
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -24,6 +25,8 @@ from platformdirs import user_cache_path
 KEPT = 400
 """Files kept, of a few hundred kB each. The least recently used go first."""
 _TRACED_FOLDERS = ("batch", "firefly", "methods")
+_asked: list[Path] = []
+_ahead: dict[Path, Future[Compiled]] = {}
 
 
 def folder() -> Path:
@@ -53,17 +56,36 @@ def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled
     path = folder() / f"{key[:40]}.program"
     # A file that is missing, cut short or not writable only costs a compilation.
     with contextlib.suppress(Exception):
-        code, takes, gives = pickle.loads(path.read_bytes())
-        compiled = serialize_executable.deserialize_and_load(
-            code, takes, gives, backend=devices[0].client, execution_devices=devices
-        )
-        with contextlib.suppress(OSError):
-            path.touch()
-        return compiled
+        _anticipate(path, devices)
+    with contextlib.suppress(Exception):
+        return _ahead.pop(path).result() if path in _ahead else _load(path, devices)
     compiled = build()
     with contextlib.suppress(Exception):
         _store(path, pickle.dumps(serialize_executable.serialize(compiled)))
     return compiled
+
+
+def _load(path: Path, devices: Sequence[jax.Device]) -> Compiled:
+    code, takes, gives = pickle.loads(path.read_bytes())
+    with contextlib.suppress(OSError):
+        os.utime(path)
+    return serialize_executable.deserialize_and_load(
+        code, takes, gives, backend=devices[0].client, execution_devices=devices
+    )
+
+
+def _anticipate(path: Path, devices: Sequence[jax.Device]) -> None:
+    """Beside a process's first program, load the one that followed it last time.
+
+    A day's search has two, and loading either takes longer than running both.
+    """
+    _asked.append(path)
+    note, every_device = _asked[0].with_suffix(".next"), devices[0].client.local_devices()
+    if len(_asked) == 1:
+        following = path.with_stem(note.read_text())
+        _ahead[following] = ThreadPoolExecutor(1).submit(_load, following, every_device)
+    elif len(_asked) == 2 and path not in _ahead and list(devices) == every_device:
+        note.write_text(path.stem)
 
 
 def _store(path: Path, content: bytes) -> None:
@@ -78,3 +100,4 @@ def _store(path: Path, content: bytes) -> None:
     stored = sorted(path.parent.glob("*.program"), key=lambda file: file.stat().st_mtime)
     for stale in stored[:-KEPT]:
         stale.unlink(missing_ok=True)
+        stale.with_suffix(".next").unlink(missing_ok=True)

@@ -6,11 +6,15 @@ import gc
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import ffjax
 from ffjax.cli.terminal import Interrupted, interruptible, say, warn
 from ffjax.errors import FfjaxError
+
+if TYPE_CHECKING:
+    from ffjax.cli.request import Request
 
 HELP = """\
 ffjax: least-cost schedules for thermal power units, by firefly swarms
@@ -49,10 +53,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if own_process:
         # Imports make many objects and no garbage: at the default pace a tenth of start-up goes
         # on looking for some, and as much again at exit.
-        gc.set_threshold(200_000, 10, 10)
+        gc.set_threshold(1_000_000, 10, 10)
     try:
         with interruptible():
-            return _dispatch(list(sys.argv[1:] if argv is None else argv), began)
+            return _dispatch(list(sys.argv[1:] if argv is None else argv), began, own_process)
     except FfjaxError as error:
         warn(f"ffjax: {error}")
         return error.exit_status
@@ -71,7 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             gc.freeze()
 
 
-def _dispatch(words: list[str], began: float) -> int:
+def _dispatch(words: list[str], began: float, own_process: bool) -> int:
     if words[:1] == ["help"] or {"-h", "--help"} & set(words):
         say(HELP)
         return 0
@@ -82,6 +86,17 @@ def _dispatch(words: list[str], began: float) -> int:
         from ffjax.cli import commands
 
         return getattr(commands, words[0])(words[1:])
+    request: Request | Callable[[], int] | None = None
+    if own_process:
+        from ffjax.cli.overlap import request_beside_jax
+
+        request = request_beside_jax(words)
+    if request is None:
+        from ffjax.cli.interpret import interpret
+
+        request = interpret(words)
+    if callable(request):
+        return request()
     from ffjax.cli.solve import solve
 
-    return solve(words, began)
+    return solve(request, began)

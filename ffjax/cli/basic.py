@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from pathlib import Path
 
@@ -11,10 +12,11 @@ from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 
 from ffjax.batch.devices import use_all_cores
-from ffjax.cli.compose import Composer
+from ffjax.cli.compose import Composer, config_errors
 from ffjax.cli.grid import flatten
 from ffjax.cli.paths import escape, quote
-from ffjax.cli.solve import carry_out, output_folder
+from ffjax.cli.request import Destination
+from ffjax.cli.solve import carry_out
 from ffjax.cli.terminal import warn
 from ffjax.errors import FfjaxError, InputError
 from ffjax.results.claim import HYDRA_SWEEP, locked
@@ -24,16 +26,17 @@ from ffjax.study.settings import Point, checked
 
 
 def sweep_job_by_job(
-    composer: Composer, typed: dict[str, Override], config: DictConfig, output: str | None
+    composer: Composer, typed: dict[str, Override], config: DictConfig, destination: Destination
 ) -> int:
     if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
         raise InputError("hydra/sweeper must be fused, the default, or basic")
-    path = output_folder(output, config, multirun=True)
+    os.environ.update(config.hydra.job.env_set)
+    path = destination.take()
     lines = [str(override.input_line) for override in typed.values()]
     _refuse_if_taken(path, lines)
     path.mkdir(parents=True, exist_ok=True)
     lines += [f"hydra.sweep.dir={quote(escape(str(path)))}", "hydra.mode=MULTIRUN"]
-    with locked(path):
+    with locked(path), config_errors():
         batches = composer.hydra.multirun(composer.name, run_job, lines)
     statuses = {job.return_value for jobs in batches for job in jobs}
     return 0 if 0 in statuses else min(statuses)

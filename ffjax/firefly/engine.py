@@ -32,7 +32,7 @@ class Problem(NamedTuple):
     greedy: bool = False
     """Whether a firefly takes back a move that made it dimmer."""
     distinct: bool = False
-    """Whether a greedy one also takes back a move that gave it another firefly's cost."""
+    """Whether greedy ones keep to different costs: a copy takes any move, and none makes a copy."""
 
 
 class State(NamedTuple):
@@ -74,7 +74,7 @@ def step(problem: Problem, settings: Settings, state: State, generation: Array) 
     if problem.greedy:
         stays = state.costs < costs
         if problem.distinct:
-            stays |= _taken(costs, state.costs)
+            stays = (stays & ~_repeated(state.costs)) | _taken(costs, state.costs)
         stays &= ~fresh
         positions = jnp.where(stays[:, None], state.positions, positions)
         costs = jnp.where(stays, state.costs, costs)
@@ -92,8 +92,11 @@ def step(problem: Problem, settings: Settings, state: State, generation: Array) 
 def _taken(new: Costs, old: Costs) -> Bool[Array, " firefly"]:
     """Whose new cost is another firefly's old one, or the new one of an earlier firefly."""
     held = (old[:, None] == new[None]) & ~jnp.eye(len(new), dtype=bool)
-    claimed = jnp.triu(new[:, None] == new[None], 1)
-    return (held | claimed).any(axis=0) & jnp.isfinite(new)
+    return (held.any(axis=0) & jnp.isfinite(new)) | _repeated(new)
+
+
+def _repeated(costs: Costs) -> Bool[Array, " firefly"]:
+    return jnp.triu(costs[:, None] == costs[None], 1).any(axis=0) & jnp.isfinite(costs)
 
 
 def fly(

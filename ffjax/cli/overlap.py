@@ -1,0 +1,52 @@
+"""Hydra and JAX each take longer to load than a day's search. On two cores they load at once."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import re
+import sys
+from dataclasses import replace
+from importlib import import_module
+from typing import TYPE_CHECKING, NoReturn
+
+from ffjax.batch import devices
+
+if TYPE_CHECKING:
+    from ffjax.cli.request import Request
+
+_PLAIN = re.compile(r"(?!hydra|experiment|method=(merit|milp))[a-z][\w.]*=")
+"""A word that can neither set JAX's environment, nor spare the command from loading it."""
+
+
+def request_beside_jax(words: list[str]) -> Request | None:
+    """Import JAX here, while a forked child interprets the words. Call it before any thread starts.
+
+    None leaves the words to the caller, which also then meets any error that they hold.
+    """
+    if sys.platform != "linux" or devices.cores() < 2 or not all(map(_PLAIN.match, words)):
+        return None
+    reading, writing = os.pipe()
+    child = os.fork()
+    if not child:
+        os.close(reading)
+        _answer(words, writing)
+    os.close(writing)
+    with os.fdopen(reading, "rb") as pipe:
+        devices.use_all_cores()
+        import_module("ffjax.methods.guided")
+        answer = pipe.read()
+    os.waitpid(child, 0)
+    return pickle.loads(answer) if answer else None
+
+
+def _answer(words: list[str], writing: int) -> NoReturn:
+    try:
+        from ffjax.cli.interpret import interpret
+
+        request = interpret(words)
+        if not callable(request):
+            with os.fdopen(writing, "wb") as pipe:
+                pipe.write(pickle.dumps(replace(request, points=list(request.points))))
+    finally:
+        os._exit(0)

@@ -1,0 +1,50 @@
+"""What a solving command asks for. It holds nothing of Hydra's, so it can pass between processes."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ffjax.study.settings import Point
+
+if TYPE_CHECKING:
+    from ffjax.study.cluster import Cluster
+
+
+@dataclass(frozen=True)
+class Destination:
+    """`output`, or else Hydra's folder."""
+
+    path: Path
+    named_after_the_clock: bool = False
+
+    def take(self) -> Path:
+        """The folder to write to. One that is named after the clock is never shared."""
+        if not self.named_after_the_clock:
+            return self.path
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        candidate = self.path
+        for attempt in itertools.count(2):
+            try:
+                candidate.mkdir()
+                break
+            except FileExistsError:
+                candidate = self.path.with_name(f"{self.path.name}-{attempt}")
+        return candidate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    points: Iterable[Point]
+    values: dict[str, Any]
+    """The first point's values by key."""
+    sweeps: dict[str, str]
+    """Each swept key, with its sweep as it was written."""
+    multirun: bool
+    environment: dict[str, str]
+    destination: Destination
+    cluster: Callable[[Path], Cluster] | None
+    """Makes the cluster that fills a folder, unless the runs are done here."""
