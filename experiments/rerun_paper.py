@@ -1,11 +1,10 @@
 """Rerun the paper's experiments, and rewrite the tables and the figure of docs/paper-rerun.md.
 
-    python experiments/rerun_paper.py [FOLDER]
+    python -m experiments.rerun_paper [FOLDER]
 
 The sweeps go to FOLDER, where a second call finds them done; by default to a temporary one.
 """
 
-import re
 import subprocess
 import sys
 import tempfile
@@ -17,30 +16,24 @@ from matplotlib.figure import Figure
 from scipy.stats import mannwhitneyu
 
 import ffjax
+from experiments.pages import DOCS, markdown, publish
 from ffjax.analysis.statistics import holm
 from ffjax.results import ResultFolder
 
-PAGE = Path(__file__).parents[1] / "docs" / "paper-rerun.md"
 SWEPT = {"fireflies": "fireflies", "iterations": "iterations", "alpha": "α", "gamma": "γ"}
 NEAR = 3
 """Runs are counted as near within this many percent of the optimum."""
 
 
 def sweep(root: Path, name: str) -> ResultFolder:
-    command = [sys.executable, "-c", "import sys, ffjax.cli; sys.exit(ffjax.cli.main())"]
     words = ["-m", f"experiment=paper_{name}", "tracking=none", f"output={root / name}"]
-    subprocess.run([*command, *words], check=True)
+    subprocess.run([sys.executable, "-m", "ffjax", *words], check=True)
     return ResultFolder(root / name)
 
 
 def above(cost: pd.Series, optimum: float) -> pd.Series:
     """Percent above the optimum; infinite for a run that found nothing."""
     return (100 * (cost / optimum - 1)).fillna(np.inf)
-
-
-def markdown(rows: list[dict]) -> str:
-    lines = [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
 def shown(p: float) -> str:
@@ -143,14 +136,8 @@ def main(root: Path) -> None:
     tables = {key: one_setting(folder.runs(), key, optimum) for key, folder in folders.items()}
     tables["sensitivity"] = sensitivity(folders, optimum)
     tables |= four_days(sweep(root, "table1"), sweep(root, "no_attraction"))
-    page = PAGE.read_text(encoding="utf-8")
-    for name, table in tables.items():
-        between = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-        page, found = re.subn(between, f"\n{table}\n\n", page, count=1)
-        if not found:
-            sys.exit(f"{PAGE} has lost its marker <!-- {name} -->")
-    PAGE.write_text(page, encoding="utf-8")
-    convergence(folders, optimum).savefig(PAGE.parent / "images" / "paper-rerun.png", dpi=90)
+    publish(DOCS / "paper-rerun.md", tables)
+    convergence(folders, optimum).savefig(DOCS / "images" / "paper-rerun.png", dpi=90)
 
 
 if __name__ == "__main__":

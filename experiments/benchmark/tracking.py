@@ -5,17 +5,13 @@ the search, and its time includes starting a process, importing MLflow, making t
 parent run's files. The bare loop's time is the loop alone.
 """
 
-from __future__ import annotations
-
 import os
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
+from experiments.benchmark.processes import FFJAX, run
 from ffjax.results import ResultFolder
 from ffjax.tracking import track
 
@@ -26,13 +22,11 @@ SWEEP = (
 SETTINGS = 4
 
 
-def measure(runs: int = 1000, repeats: int = 3) -> list[dict[str, Any]]:
+def measure(device: str, repeats: int, quick: bool) -> list[dict]:
     seconds: dict[str, list[float]] = {"ffjax track": [], "bare MlflowClient loop": []}
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch) / "sweep"
-        command = [sys.executable, "-c", "import sys, ffjax.cli; sys.exit(ffjax.cli.main())"]
-        words = [*SWEEP, f"runs={runs // SETTINGS}", f"output={output}"]
-        subprocess.run([*command, *words], check=True, capture_output=True)
+        run([*FFJAX, *SWEEP, f"runs={(40 if quick else 1000) // SETTINGS}", f"output={output}"])
         folder = ResultFolder(output)
         for repeat in range(repeats):
             began = time.perf_counter()
@@ -62,7 +56,7 @@ def _bare_loop(folder: ResultFolder, uri: str) -> float:
     client = MlflowClient(uri)
     experiment = client.create_experiment("bare")
     parent = client.create_run(experiment).info.run_id
-    curves = {run: curve for batch in folder.batches() for run, curve in batch.curves().items()}
+    curves = {at: curve for batch in folder.batches() for at, curve in batch.curves().items()}
     rows = list(folder.rows())
     began = time.perf_counter()
     for row in rows:
@@ -76,7 +70,3 @@ def _bare_loop(folder: ResultFolder, uri: str) -> float:
         client.log_batch(child, metrics, params)
         client.set_terminated(child)
     return time.perf_counter() - began
-
-
-if __name__ == "__main__":
-    print(*measure(*map(int, sys.argv[1:])), sep="\n")

@@ -54,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Imports make many objects and no garbage: at the default pace a tenth of start-up goes
         # on looking for some, and as much again at exit.
         gc.set_threshold(1_000_000, 10, 10)
+        # NumPy's products are small here, and its idle threads spin on cores that the swarms need.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with interruptible():
             return _dispatch(list(sys.argv[1:] if argv is None else argv), began, own_process)
