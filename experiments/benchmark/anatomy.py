@@ -20,6 +20,7 @@ from ffjax.batch.program import Program, Span
 from ffjax.batch.runner import _CPU_OPTIONS, GPU_CHUNK_WORK, Runner
 from ffjax.firefly.move import Settings
 from ffjax.methods import find
+from ffjax.methods.commitment import repair
 from ffjax.methods.commitment.landscape import Survey
 from ffjax.solver import Solver
 
@@ -45,21 +46,21 @@ def stages(device: str, repeats: int, quick: bool, days: list[Path]) -> list[dic
 
 
 def _stages(source: str | Path, device: str, repeats: int) -> dict:
-    case, runner, method = ffjax.load_case(source), Runner(device), find("guided")
-    encoding, run = method.encode(case, runner), method.defaults(case)
-    survey, program = encoding.survey, encoding.program(run.fireflies, run.iterations)
-    parts = {
-        "prices and bound": _seconds(lambda: Survey(case, runner) and None, repeats),
-        "hourly tables": _seconds(lambda: survey.field(survey.doubtful()).land, repeats),
-        "swarm": _seconds(_stepper(program, run, runner, program.steps)[0], repeats),
-    }
-    total = statistics.median(
-        ffjax.solve(ffjax.load_case(source), device=device).search_seconds
-        for _ in range(repeats + 1)
-    )
-    parts["dispatch, repair, checks"] = max(total - sum(parts.values()), 0)
-    shares = {name: f"{seconds / sum(parts.values()):.0%}" for name, seconds in parts.items()}
-    return {"case": case.name} | shares
+    runner, times = Runner(device), []
+    for _ in range(repeats + 1):  # the first compiles
+        case, clock = ffjax.load_case(source), [time.perf_counter()]
+        survey = Survey(case, runner)
+        clock.append(time.perf_counter())
+        field = survey.field(survey.doubtful())
+        clock.append(time.perf_counter())
+        state = repair.fly_once(runner, field, find("guided").defaults(case), seed=0)
+        clock.append(time.perf_counter())
+        ffjax.verify(case, repair.conclude(case, survey, runner, field, state)[0])
+        times.append(np.diff([*clock, time.perf_counter()]))
+    seconds = np.median(times[1:], axis=0)
+    names = "prices and bound", "hourly tables", "swarm", "dispatch, repair, check"
+    shares = (f"{share:.0%}" for share in seconds / seconds.sum())
+    return {"case": case.name} | dict(zip(names, shares, strict=True))
 
 
 def loop(device: str, repeats: int, quick: bool) -> list[dict]:
@@ -116,9 +117,11 @@ def _limits(runner: Runner, repeats: int) -> tuple[float, float]:
     """One device's flop/s in a large product, and its bytes/s on arrays of the loop's size."""
     square, rows, passes = jnp.ones((1024, 1024)), jnp.ones((256, 128)), 2000
     product = _compiled(runner, lambda a: jnp.matmul(a, a, precision="highest"), square)[0]
-    stream = _compiled(runner, lambda a: jax.lax.fori_loop(0, passes, lambda _, b: b + a, a), rows)[
-        0
-    ]
+
+    def added(a: jax.Array) -> jax.Array:
+        return jax.lax.fori_loop(0, passes, lambda _, b: b + a, a)
+
+    stream = _compiled(runner, added, rows)[0]
     return (
         2 * 1024**3 / _seconds(product, repeats),
         3 * rows.nbytes * passes / _seconds(stream, repeats),

@@ -5,12 +5,18 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 FFJAX = [sys.executable, "-m", "ffjax"]
+# A child starts with its parent's peak memory, so a small process must stand between.
+_WATCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
 
 
 class Usage(NamedTuple):
@@ -25,21 +31,12 @@ def run(command: Sequence[str], cores: int | None = None) -> Usage:
     dropped = ("JAX_NUM_CPU_DEVICES", "PYTHONDONTWRITEBYTECODE")
     environment = {key: value for key, value in os.environ.items() if key not in dropped}
     if cores:
-        command = [
-            "taskset",
-            "-c",
-            ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores])),
-            *command,
-        ]
+        allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
+        command = ["taskset", "-c", allowed, *command]
     with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return Usage(seconds, usage.ru_maxrss / 1024)
+        watched = [sys.executable, "-c", _WATCHER, *command]
+        told = subprocess.check_output(watched, cwd=folder, env=environment)
+    return Usage(*map(float, told.split()))
 
 
 def solve(words: Sequence[str], cores: int | None = None) -> tuple[Usage, dict]:
