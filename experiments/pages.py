@@ -17,7 +17,7 @@ def publish(page: Path, tables: dict[str, str]) -> None:
     text = page.read_text(encoding="utf-8")
     for name, table in tables.items():
         between = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-        text, found = re.subn(between, f"\n{table}\n\n", text)
+        text, found = re.subn(between, f"\n{table}\n\n", text, count=1)
         if not found:
             sys.exit(f"{page} has lost its marker <!-- {name} -->")
     page.write_text(text, encoding="utf-8")

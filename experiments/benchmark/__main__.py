@@ -7,6 +7,7 @@
 try the command. `publish` writes the tables into the page.
 """
 
+import os
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -40,6 +41,7 @@ def main(words: list[str]) -> None:
     options |= given
     days = sorted(Path(options["pglib"]).glob("*.json*")) if options["pglib"] else []
     use_all_cores()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
     for name in names:
         module, function = TABLES[name].split(".")
         measure = getattr(import_module(f"experiments.benchmark.{module}"), function)

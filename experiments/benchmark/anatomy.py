@@ -81,13 +81,14 @@ def loop(device: str, repeats: int, quick: bool) -> list[dict]:
         seconds = _seconds(work, repeats) / generations
         kernels, moved = (total / generations for total in _kernels(work, text))
         operations, trips = _count(_busiest_loop(jaxpr, 2 if program.must_finish else 1))
+        flops = operations / seconds
         rows.append(
             {
                 "loop": f"{name}, `{method}`",
                 "µs an iteration": round(1e6 * seconds),
                 "inner loop trips": trips,
                 "kernels": round(kernels),
-                f"share of {arithmetic / 1e9:.0f} Gflop/s": f"{operations / seconds / arithmetic:.0%}",
+                f"share of {arithmetic / 1e9:.0f} Gflop/s": f"{flops / arithmetic:.0%}",
                 f"share of {bandwidth / 1e9:.0f} GB/s": f"{moved / seconds / bandwidth:.0%}",
                 "runs in a GPU batch": 1 << ((GPU_CHUNK_WORK // program.work).bit_length() - 1),
             }

@@ -1,4 +1,4 @@
-"""What a solving command asks for. It holds nothing of Hydra's, so it can pass between processes."""
+"""What a solving command asks for. Reading it needs no Hydra."""
 
 from __future__ import annotations
 

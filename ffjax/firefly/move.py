@@ -7,7 +7,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ffjax.firefly.noise import Key, uniform
-from ffjax.firefly.rows import product_before, row_sum
+from ffjax.firefly.rows import order_of, product_before, row_sum
 
 Positions = Float[Array, "firefly coordinate"]
 Costs = Float[Array, " firefly"]
@@ -41,7 +41,7 @@ def attract(
         beta = settings.beta_min + (settings.beta0 - settings.beta_min) * nearness
         return jnp.where(pulls, beta, 0)
 
-    order = jnp.argsort(costs)
+    order = order_of(costs)
     # Measured from the brightest, small distances stay exact in float32 and its pull is a scaling.
     centred = positions - _rows(positions, order[:1])
     norms = row_sum(centred * centred)

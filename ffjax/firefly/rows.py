@@ -1,14 +1,15 @@
-"""Sums and products along rows, in forms that XLA vectorises on a CPU."""
+"""Sums, products and ranks along rows, in forms that XLA vectorises on a CPU."""
 
 import operator
 from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 _LANES = 16
 _RADIX = 7
+_FEW = 64
 
 
 def row_sum(table: Any) -> Any:
@@ -19,6 +20,18 @@ def row_sum(table: Any) -> Any:
             operator.add, [table[:, at : at + _LANES] for at in range(0, columns, _LANES)]
         )
     return table.sum(axis=1)
+
+
+def order_of(values: Float[Array, " row"]) -> Int[Array, " row"]:
+    """A stable `argsort`. A few dozen values are ranked sooner by comparing all pairs."""
+    if len(values) > _FEW:
+        return jnp.argsort(values)
+    index = jnp.arange(len(values), dtype=jnp.float32)
+    earlier = index[:, None] < index[None]
+    ahead = jnp.where(earlier, values[:, None] <= values[None], values[:, None] < values[None])
+    ones = jnp.ones_like(index)
+    rank = ones @ ahead.astype(jnp.float32)
+    return (index @ (rank[:, None] == index[None]).astype(jnp.float32)).astype(jnp.int32)
 
 
 def product_before(factors: Float[Array, "row column"]) -> Float[Array, "row column"]:

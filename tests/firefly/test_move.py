@@ -6,7 +6,7 @@ import pytest
 from ffjax.firefly import engine
 from ffjax.firefly.move import PAPER_COOLING, Settings, attract
 from ffjax.firefly.noise import uniform
-from ffjax.firefly.rows import product_before, row_sum
+from ffjax.firefly.rows import order_of, product_before, row_sum
 
 
 def settings(alpha=0.0, gamma=1.0, beta0=1.0, beta_min=0.02):
@@ -81,3 +81,9 @@ def test_distinct_fireflies_do_not_gather_on_one_cost():
 
     assert final_costs(False) == [0] * 8
     assert final_costs(True) == list(range(8))
+
+
+@pytest.mark.parametrize("count", [1, 7, 64, 65])
+def test_ranking_is_a_stable_sort(count):
+    costs = np.random.default_rng(count).choice([-1, 0, 2, 2.5, np.inf], count).astype(np.float32)
+    assert order_of(jnp.asarray(costs)).tolist() == np.argsort(costs, kind="stable").tolist()
