@@ -15,57 +15,63 @@ GRID = [
 ]
 
 
-def _seconds(command: list[str], repeats: int) -> float:
-    run(command)
-    return statistics.median(run(command).seconds for _ in range(repeats))
+def _in_turns(commands: dict[str, list[str]], repeats: int) -> dict[str, float]:
+    """Median seconds after a first run. Taking turns shares out the machine's slow spells."""
+    rounds = [[run(command).seconds for command in commands.values()] for _ in range(repeats + 1)]
+    times = zip(*rounds[1:], strict=True)
+    return dict(zip(commands, map(statistics.median, times), strict=True))
 
 
 def measure(device: str, repeats: int, quick: bool) -> list[dict]:
-    def row(name: str, seconds: float, peer: str, theirs: float) -> dict:
-        return {
-            "command": name,
-            "seconds": f"{seconds:.2f}",
-            "peer": peer,
-            "its seconds": f"{theirs:.2f}",
-            "ours / peer's": f"{seconds / theirs:.2f}",
-        }
-
-    imports = _seconds([sys.executable, "-c", "import numpy, hydra"], 3 * repeats)
+    ours, untracked = [*FFJAX, f"device={device}"], ["tracking=none"]
+    # At this gap HiGHS stops on its first schedule that is as cheap as guided's.
+    to_the_same_cost = ["method=milp", "gap=0.001"]
+    assert solve(to_the_same_cost)[1]["cost"] <= solve([f"device={device}"])[1]["cost"] * (1 + 1e-5)
+    milp, imports = f"ffjax {' '.join(to_the_same_cost)} tracking=none", "import numpy, hydra"
     with tempfile.TemporaryDirectory() as folder:
-        untracked = [*FFJAX, f"device={device}", "tracking=none"]
-        run([*untracked, f"output={folder}/day"])
-        verify = _seconds(
-            [*FFJAX, "verify", "sni-weekday", f"{folder}/day/schedule.csv"], 3 * repeats
-        )
-        store = f"tracking.uri=sqlite:///{folder}/mlflow.db"
-        tracked = _seconds([*FFJAX, f"device={device}", store], repeats)
-        cold = run(["env", f"FFJAX_CACHE_DIR={folder}/empty", *untracked]).seconds
-    # At this gap HiGHS stops on its first schedule within 0.01% of guided's, with no proof to add.
-    milp = [solve(["method=milp", "gap=0.001"])[0].seconds for _ in range(repeats)]
-    exact = "`method=milp gap=0.001`", statistics.median(milp)
+        run([*ours, *untracked, f"output={folder}/day"])
+        races = {
+            "`ffjax tracking=none`": ([*ours, *untracked], milp),
+            "the same, when it must compile": (
+                ["env", "FFJAX_CACHE_DIR=empty", *ours, *untracked],
+                milp,
+            ),
+            "`ffjax`, logging": ([*ours, f"tracking.uri=sqlite:///{folder}/mlflow.db"], milp),
+            "`ffjax --help`": ([*FFJAX, "--help"], imports),
+            "`ffjax verify`": (
+                [*FFJAX, "verify", "sni-weekday", f"{folder}/day/schedule.csv"],
+                imports,
+            ),
+        }
+        peers = {
+            milp: [*FFJAX, *to_the_same_cost, *untracked],
+            imports: [sys.executable, "-c", imports],
+        }
+        commands = peers | {name: command for name, (command, _) in races.items()}
+        seconds = _in_turns(commands, repeats if quick else 3 * repeats)
     return [
-        row("`ffjax tracking=none`", _seconds(untracked, 3 * repeats), *exact),
-        row("the same, first time (compiles)", cold, *exact),
-        row("`ffjax`, logging to MLflow", tracked, *exact),
-        row(
-            "`ffjax --help`",
-            _seconds([*FFJAX, "--help"], 3 * repeats),
-            "`import numpy, hydra`",
-            imports,
-        ),
-        row("`ffjax verify`", verify, "`import numpy, hydra`", imports),
+        {
+            "command": name,
+            "seconds": f"{seconds[name]:.2f}",
+            "peer": f"`{peer}`",
+            "its seconds": f"{seconds[peer]:.2f}",
+            "sooner by": f"{seconds[peer] / seconds[name]:.1f}",
+        }
+        for name, (_, peer) in races.items()
     ]
 
 
 def sweeps(device: str, repeats: int, quick: bool) -> list[dict]:
     base = [*FFJAX, "-m", *ONE_RUN, f"device={device}", "tracking=none"]
-    one, fused = _seconds(base, repeats), _seconds([*base, *GRID], repeats)
-    timed = {"one run": one, "2,000 runs, fused": fused}
+    commands = {"one run": base, "2,000 runs, fused": [*base, *GRID]}
     if not quick:
-        timed["2,000 runs, `hydra/sweeper=basic`"] = run(
-            [*base, *GRID, "hydra/sweeper=basic"]
-        ).seconds
+        commands["2,000 runs, `hydra/sweeper=basic`"] = [*base, *GRID, "hydra/sweeper=basic"]
+    seconds = _in_turns(commands, repeats)
     return [
-        {"command": name, "seconds": f"{seconds:.1f}", "times one run": f"{seconds / one:.1f}"}
-        for name, seconds in timed.items()
+        {
+            "command": name,
+            "seconds": f"{own:.1f}",
+            "times one run": f"{own / seconds['one run']:.1f}",
+        }
+        for name, own in seconds.items()
     ]

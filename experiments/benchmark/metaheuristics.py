@@ -30,6 +30,7 @@ from ffjax.model import Case
 from ffjax.solver import Solver
 
 FIREFLIES = 50
+OURS = "ffjax method=guided"
 OBJECTIVES = ("spread", "valve points")
 
 
@@ -157,9 +158,11 @@ def measure(device: str, repeats: int, quick: bool) -> list[dict]:
     solver = Solver(case, "guided", device)
     swarm = Swarm(fireflies=FIREFLIES, iterations=iterations)
     runs = [solver.resolve(swarm, seed) for seed in range(32 if quick else 256)]
-    ours, costs = in_a_batch(solver, runs, repeats)
+    timing = in_a_batch(solver, runs, repeats)
 
     def row(name: str, repair: str, seconds: float, costs: list, compiling: float = 0.0) -> dict:
+        # Timed again beside each peer, so that both meet the machine in the same state.
+        ours = seconds if name == OURS else in_a_batch(solver, runs, repeats)[0]
         return {
             "optimiser": name,
             "repair": repair,
@@ -170,7 +173,7 @@ def measure(device: str, repeats: int, quick: bool) -> list[dict]:
             "compile seconds": round(compiling, 1),
         }
 
-    rows = [row("ffjax method=guided", "valve points", ours, costs, solver.compile_seconds)]
+    rows = [row(OURS, "valve points", *timing, solver.compile_seconds)]
     each = 256 if solver.device == "gpu" else 2 if quick else 8
     for repair in OBJECTIVES:
         objective = jax_objective(case, repair)

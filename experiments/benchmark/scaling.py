@@ -18,10 +18,10 @@ SMALL = [
 ]
 
 
-def _point(words: list[str], repeats: int, cores: int | None = None) -> tuple[float, float, dict]:
+def _point(words: list[str], repeats: int) -> tuple[float, float, dict]:
     """Median search seconds, peak megabytes, and the result, once compiled."""
-    solve([word for word in words if not word.startswith("runs=")], cores)
-    tries = [solve(words, cores) for _ in range(repeats)]
+    solve([word for word in words if not word.startswith("runs=")])
+    tries = [solve(words) for _ in range(repeats)]
     seconds = statistics.median(result["seconds"]["search"] for _, result in tries)
     return seconds, max(usage.megabytes for usage, _ in tries), tries[0][1]
 
@@ -69,11 +69,15 @@ def cores(device: str, repeats: int, quick: bool) -> list[dict]:
     }
     rows = []
     for name, words in list(batches.items())[: 1 if quick else None]:
-        (one, *_), (two, _, result) = (_point([*words, "device=cpu"], repeats, n) for n in (1, 2))
+        turns = [[solve([*words, "device=cpu"], n)[1] for n in (1, 2)] for _ in range(2 * repeats)]
+        one, two = (
+            statistics.median(result["seconds"]["search"] for result in results)
+            for results in zip(*turns, strict=True)
+        )
         rows.append(
             {
                 "batch": name,
-                "runs": result["runs"],
+                "runs": turns[0][0]["runs"],
                 "one core, s": f"{one:.2f}",
                 "two cores, s": f"{two:.2f}",
                 "faster by": f"{one / two:.2f}",

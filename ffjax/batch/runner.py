@@ -18,6 +18,9 @@ from ffjax.firefly.move import Settings
 CPU_CHUNK_WORK = 2**15
 """Array elements in a chunk that stays in a core's cache."""
 CPU_MAX_WIDTH = 16
+CPU_CALL_WORK = 2**24
+"""Array elements over all of a call's generations, from which its overhead no longer counts."""
+CPU_MAX_DEPTH = 16
 GPU_CHUNK_WORK = 2**27
 """Array elements in a chunk that fills a GPU. If it does not fit, it is halved."""
 
@@ -36,18 +39,27 @@ _loaded: dict[str, Compiled] = {}
 
 
 def vectorise(program: Program, width: int) -> Callable[..., Any]:
-    """One device's share of a batch: `width` runs, or none if `active` says it is all padding."""
+    """One device's share of a batch: chunks of `width` runs, one after another.
+
+    `active` has an entry for each chunk, and is false for one that is all padding.
+    """
     advance = partial(program.advance, program.static)
 
-    def chunk(data: Any, settings: Settings, state: Any, active: jax.Array, span: Span) -> Any:
-        span = span._replace(last=jnp.where(active[0], span.last, span.first))
-        if width > 1:
-            return jax.vmap(advance, (None, 0, 0, None))(data, settings, state, span)
-        # Without a batch axis, XLA keeps slices as slices where vmap would make gathers.
-        settings, state = jax.tree.map(lambda leaf: leaf[0], (settings, state))
-        return jax.tree.map(lambda leaf: leaf[None], advance(data, settings, state, span))
+    def share(data: Any, settings: Settings, state: Any, active: jax.Array, span: Span) -> Any:
+        def chunk(job: tuple[Settings, Any, jax.Array]) -> Any:
+            settings, state, active = job
+            own = span._replace(last=jnp.where(active, span.last, span.first))
+            if width > 1:
+                return jax.vmap(advance, (None, 0, 0, None))(data, settings, state, own)
+            # Without a batch axis, XLA keeps slices as slices where vmap would make gathers.
+            return advance(data, settings, state, own)
 
-    return chunk
+        front = (len(active), width) if width > 1 else (len(active),)
+        jobs = jax.tree.map(lambda leaf: leaf.reshape(*front, *leaf.shape[1:]), (settings, state))
+        done = jax.lax.map(chunk, (*jobs, active))
+        return jax.tree.map(lambda new, old: new.reshape(old.shape), done, state)
+
+    return share
 
 
 class Runner:
@@ -67,6 +79,12 @@ class Runner:
         else:
             fits = min(GPU_CHUNK_WORK // program.work, 2 * -(-runs // len(self.devices)) - 1)
         return 1 << (max(fits, 1).bit_length() - 1)
+
+    def depth(self, program: Program, width: int, iterations: int) -> int:
+        """Chunks that a device takes in turn in one call, so that short runs share its overhead."""
+        generations = (iterations + 1) * (program.steps if program.must_finish else 1)
+        fits = CPU_CALL_WORK // (program.work * width * generations)
+        return min(max(fits, 1), CPU_MAX_DEPTH) if self.platform == "cpu" else 1
 
     def call(self, function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
         """`function(static, *arrays)` on the first device, with NumPy arrays in and out."""
@@ -103,9 +121,12 @@ class Runner:
 class Kernel:
     """A program compiled for `size` runs a call, sharded over all the runner's devices."""
 
-    def __init__(self, runner: Runner, program: Program, width: int) -> None:
+    def __init__(self, runner: Runner, program: Program, width: int, depth: int = 1) -> None:
         self.width = width
-        self.size = width * len(runner.devices)
+        self.size = width * depth * len(runner.devices)
+        # Chunks are dealt to the devices like cards, so that a short batch is shared too.
+        self._slots = np.arange(self.size).reshape(-1, depth, width).swapaxes(0, 1).ravel()
+        self._runs = np.argsort(self._slots)
         shared, sharded = (NamedSharding(runner.mesh, spec) for spec in (_SHARED, _RUNS))
 
         def trace() -> Any:
@@ -124,7 +145,7 @@ class Kernel:
             placed = jax.jit(spread, in_shardings=(shared, sharded, sharded, sharded, shared))
             return placed.trace(program.data, settings, state, active, _span(0, 0, False))
 
-        identity = program.advance, (program.static, width), program.data
+        identity = program.advance, (program.static, width, depth), program.data
         self._compiled = runner.compile(identity, runner.devices, trace)
         self._data = jax.device_put(program.data, shared)
         self.blank = jax.device_put(
@@ -148,18 +169,17 @@ class Kernel:
         span = _span(steps.start, steps.stop, rushed)
         return self._compiled(self._data, settings, state, active, span)
 
+    def split(self, state: Any, runs: int) -> list[Any]:
+        """Wait for a batch, and give each run's state as NumPy arrays."""
+        leaves, tree = jax.tree.flatten(jax.device_get(state))
+        return [tree.unflatten([leaf[slot] for leaf in leaves]) for slot in self._slots[:runs]]
+
     def _pad(self, numbers: np.ndarray, seeds: Sequence[int]) -> tuple[Settings, np.ndarray]:
-        source = np.minimum(np.arange(self.size), len(seeds) - 1)
+        source = np.minimum(self._runs, len(seeds) - 1)
         words = np.array([divmod(seed, 2**32)[::-1] for seed in seeds], np.uint32)
         columns: Any = np.ascontiguousarray(numbers[source].T, np.float32)
-        active = np.arange(0, self.size, self.width) < len(seeds)
+        active = self._runs[:: self.width] < len(seeds)
         return Settings._make([*columns, words[source]]), active
-
-
-def split(state: Any, runs: int) -> list[Any]:
-    """Wait for a batch, and give each run's state as NumPy arrays."""
-    leaves, tree = jax.tree.flatten(jax.device_get(state))
-    return [jax.tree.unflatten(tree, [leaf[run] for leaf in leaves]) for run in range(runs)]
 
 
 def is_out_of_memory(error: Exception) -> bool:

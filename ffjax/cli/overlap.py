@@ -8,6 +8,7 @@ import re
 import sys
 from dataclasses import replace
 from importlib import import_module
+from itertools import islice
 from typing import TYPE_CHECKING, NoReturn
 
 from ffjax.batch import devices
@@ -15,7 +16,8 @@ from ffjax.batch import devices
 if TYPE_CHECKING:
     from ffjax.cli.request import Request
 
-_PLAIN = re.compile(r"(?!hydra|experiment|method=(merit|milp))[a-z][\w.]*=")
+MOST_POINTS = 5_000
+_PLAIN = re.compile(r"-m$|(?!hydra|experiment|method=(merit|milp)$)[a-z][\w.]*=")
 """A word that can neither set JAX's environment, nor spare the command from loading it."""
 
 
@@ -46,7 +48,9 @@ def _answer(words: list[str], writing: int) -> NoReturn:
 
         request = interpret(words)
         if not callable(request):
-            with os.fdopen(writing, "wb") as pipe:
-                pipe.write(pickle.dumps(replace(request, points=list(request.points))))
+            points = list(islice(request.points, MOST_POINTS + 1))
+            if len(points) <= MOST_POINTS:
+                with os.fdopen(writing, "wb") as pipe:
+                    pipe.write(pickle.dumps(replace(request, points=points)))
     finally:
         os._exit(0)

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from ffjax.batch.program import Program
-from ffjax.batch.runner import Kernel, Runner, is_out_of_memory, split
+from ffjax.batch.runner import Kernel, Runner, is_out_of_memory
 from ffjax.check import verify
 from ffjax.errors import InputError
 from ffjax.methods.base import Encoding
@@ -37,7 +37,8 @@ class Swarms:
         width, done = self.runner.width(program, len(runs)), 0
         while True:
             try:
-                kernel = Kernel(self.runner, program, width)
+                depth = self.runner.depth(program, width, runs[0].iterations)
+                kernel = Kernel(self.runner, program, width, depth)
                 batches = [
                     runs[at : at + kernel.size] for at in range(done, len(runs), kernel.size)
                 ]
@@ -73,7 +74,7 @@ class Swarms:
         for batch in batches:
             while len(flying) < IN_FLIGHT and (later := next(waiting, None)):
                 flying.append(kernel.advance(*_settings(later), kernel.blank, range(program.steps)))
-            states = split(flying.popleft(), len(batch))
+            states = kernel.split(flying.popleft(), len(batch))
             if progress:
                 progress(len(batch))
             yield [
@@ -108,7 +109,7 @@ class Swarms:
                 if progress:
                     progress(len(batch) * len(steps) / program.steps)
                 if target is not None and step == test_at < program.steps:
-                    for at, own in enumerate(split(state, len(batch))):
+                    for at, own in enumerate(kernel.split(state, len(batch))):
                         if at not in ended:
                             outcome = self._settle(batch[at], own, step, "gap")
                             if outcome.cost is not None and outcome.cost <= target:
@@ -122,7 +123,7 @@ class Swarms:
                 state = kernel.advance(*settings, state, range(step, program.steps), rushed=True)
             yield [
                 ended.get(at) or self._settle(batch[at], own, step, "time_limit" if cut else None)
-                for at, own in enumerate(split(state, len(batch)))
+                for at, own in enumerate(kernel.split(state, len(batch)))
             ]
             if not limits.seconds_left:
                 return

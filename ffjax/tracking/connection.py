@@ -9,10 +9,12 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cached_property
 from pathlib import Path
 
 from filelock import FileLock
 from mlflow import MlflowClient, MlflowException
+from mlflow.entities import Experiment
 
 from ffjax.tracking.store import Store
 
@@ -69,18 +71,24 @@ class Connection:
         if self._store.file is None or backend is None or sessions is None:
             yield
             return
+        experiment = self._experiment
         try:
             writing = sessions(read_only=False)
         except TypeError:  # before MLflow had read replicas
             writing = sessions()
         with writing as session:
             backend.ManagedSessionMaker = lambda *_, **__: nullcontext(session)
+            backend.get_experiment = lambda _: experiment  # create_run would read it each time
             session.commit = session.flush
             try:
                 yield
             finally:
                 backend.ManagedSessionMaker = sessions
-                del session.commit
+                del session.commit, backend.get_experiment
+
+    @cached_property
+    def _experiment(self) -> Experiment:
+        return self.client.get_experiment(self.experiment_id)
 
     def _create_experiment(self, name: str) -> str:
         client = self.client

@@ -33,9 +33,20 @@ def test_settings_and_seeds_share_one_compilation():
         kernel = runner.Kernel(runner.Runner("cpu"), program, 4)
         numbers = np.array([[alpha, gamma, 1, 0.2] for gamma in (0.1, 1, 10)])
         state = kernel.advance(numbers, [0, 1, 2], kernel.blank, range(31))
-        costs += [float(run.best_cost) for run in runner.split(state, 3)]
-    assert len(TRACES) == 1
+        costs += [float(run.best_cost) for run in kernel.split(state, 3)]
+    assert TRACES.count(1) == 1
     assert len(set(costs)) == 6 and max(costs) < 0.05
+
+
+def test_runs_come_back_in_order_from_a_call_of_several_chunks():
+    centre = np.full(3, 0.3, np.float32)
+    program = Program(advance=advance, blank=blank, static=2, data=centre, steps=31, work=24)
+    numbers, costs = np.tile([0.5, 1, 1, 0.2], (5, 1)), []
+    kernel = runner.Kernel(runner.Runner("cpu"), program, 2, depth=3)
+    for seeds in ([0, 1, 2, 3, 4], *([seed] for seed in range(5))):
+        state = kernel.advance(numbers, seeds, kernel.blank, range(31))
+        costs += [float(run.best_cost) for run in kernel.split(state, len(seeds))]
+    assert costs[:5] == costs[5:] and len(set(costs)) == 5
 
 
 @pytest.mark.parametrize("damage", [False, True])
