@@ -172,7 +172,8 @@ class Kernel:
     def split(self, state: Any, runs: int) -> list[Any]:
         """Wait for a batch, and give each run's state as NumPy arrays."""
         leaves, tree = jax.tree.flatten(jax.device_get(state))
-        return [tree.unflatten([leaf[slot] for leaf in leaves]) for slot in self._slots[:runs]]
+        slots = self._slots[:runs]
+        return [jax.tree.unflatten(tree, [leaf[slot] for leaf in leaves]) for slot in slots]
 
     def _pad(self, numbers: np.ndarray, seeds: Sequence[int]) -> tuple[Settings, np.ndarray]:
         source = np.minimum(self._runs, len(seeds) - 1)
