@@ -28,7 +28,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     # One thread a device: the cores are already shared out by run, handing small kernels between
     # threads costs more than they do, and a split product is summed in another order.
     "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # The second pass would drop our optimisation barriers before kernels are fused across them.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     # One instruction for a minimum. It may drop a NaN, so the engine tests for those by name.
     "xla_cpu_enable_fast_min_max": True,

@@ -14,7 +14,7 @@ from ffjax.inputs import limits, sources
 from ffjax.inputs.bundled import FOLDER, bundled_cases
 from ffjax.inputs.cells.names import Roster
 from ffjax.inputs.files.content import is_zip, read_bytes
-from ffjax.inputs.files.paths import look_up, neighbours
+from ffjax.inputs.files.paths import look_up, meant_path
 from ffjax.inputs.files.sheet import Sheet
 from ffjax.inputs.findings import Findings, did_you_mean
 from ffjax.inputs.tables.demand import read_demand
@@ -53,7 +53,7 @@ def _resolve(name_or_path: str | PathLike[str], findings: Findings) -> Path:
             findings.note(text, "stand-in data, not the operator's")
         return FOLDER / text
     if path is None:
-        hint = did_you_mean(text, [*bundled_cases(), *neighbours(Path(text))]) or "."
+        hint = meant_path(Path(text)) or did_you_mean(text, bundled_cases()) or "."
         raise InputError(f"there is no case {text!r}{hint} `ffjax cases` lists the bundled ones.")
     return path
 

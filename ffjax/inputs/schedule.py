@@ -15,9 +15,9 @@ from ffjax.inputs.cells.periods import Timeline, read_label
 from ffjax.inputs.cells.words import words
 from ffjax.inputs.files.content import is_zip, read_bytes
 from ffjax.inputs.files.delimited import read_delimited
-from ffjax.inputs.files.paths import look_up, neighbours
+from ffjax.inputs.files.paths import look_up, meant_path
 from ffjax.inputs.files.sheet import Room, Sheet
-from ffjax.inputs.findings import Findings, did_you_mean, listing, quoted
+from ffjax.inputs.findings import Findings, listing, quoted
 from ffjax.inputs.tables.demand import note_numbering
 from ffjax.inputs.tables.layouts import SCHEDULE
 from ffjax.inputs.tables.locate import Header, find_header
@@ -66,7 +66,7 @@ def read_schedule(
 def _existing(path: Path) -> Path:
     found = look_up(path)
     if found is None:
-        raise InputError(f"there is no schedule {path}{did_you_mean(str(path), neighbours(path))}")
+        raise InputError(f"there is no schedule {path}{meant_path(path)}")
     if found.is_dir():
         raise InputError(
             f"{path} is a folder; name the schedule's file, such as {path / 'schedule.csv'}"

@@ -1,4 +1,4 @@
-"""Case → arrays → schedules. A method is a module here with a `METHOD`, and a config."""
+"""Case → arrays → schedules. A method is a module here with a `METHOD`, named in `NAMES`."""
 
 from importlib import import_module
 

@@ -16,7 +16,7 @@ from ffjax.errors import InputError
 from ffjax.inputs import write_case
 from ffjax.model import Case
 from ffjax.results.atomic import replacing, write_json
-from ffjax.results.folder import BATCHES, FINISHED, MANIFEST, ResultFolder
+from ffjax.results.folder import BATCHES, FINISHED, MANIFEST, ResultFolder, dotted
 from ffjax.results.group import BASELINE, FORMAT, PRICES, RESULT, SCHEDULE
 from ffjax.results.tables import CURVES, RUNS
 
@@ -88,7 +88,7 @@ def _refuse_if_taken(path: Path, manifest: dict[str, Any]) -> None:
 
 
 def _difference(other: ResultFolder, manifest: dict[str, Any]) -> str:
-    there, here = _flat(other.config), _flat(manifest["config"])
+    there, here = dotted(other.config), dotted(manifest["config"])
     changes = [
         f"{key} is {_shown(there.get(key))} there and {_shown(value)} here"
         for key, value in here.items()
@@ -99,14 +99,6 @@ def _difference(other: ResultFolder, manifest: dict[str, Any]) -> str:
     if other.info["case_hashes"] != manifest["info"]["case_hashes"]:
         return "the case's data have changed"
     return "the baseline, an experiment file or a method's defaults have changed"
-
-
-def _flat(config: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in config.items():
-        parts = value.items() if isinstance(value, dict) else [("", value)]
-        flat |= {f"{key}.{name}".rstrip("."): item for name, item in parts}
-    return flat
 
 
 def _shown(value: Any) -> str:

@@ -136,3 +136,14 @@ class ResultFolder:
 
         points = np.concatenate([np.empty(0, POINT), *self.points()])
         return pd.DataFrame(points[np.argsort(points["run"], kind="stable")])
+
+
+def dotted(nested: dict[str, Any]) -> dict[str, Any]:
+    """A config's or a result's values under keys such as `swarm.alpha`."""
+    flat: dict[str, Any] = {}
+    for key, value in nested.items():
+        if isinstance(value, dict):
+            flat |= {f"{key}.{inner}": item for inner, item in dotted(value).items()}
+        else:
+            flat[key] = value
+    return flat

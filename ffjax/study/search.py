@@ -11,6 +11,7 @@ from dataclasses import replace
 from ffjax.errors import InputError
 from ffjax.methods.run import Limits, Run
 from ffjax.results import ResultFolder
+from ffjax.results.batch import SWARM_COLUMNS
 from ffjax.results.recorder import Recorder
 from ffjax.solver import Solver
 from ffjax.study.plan import PlannedGroup
@@ -102,5 +103,5 @@ def _split(runs: Iterable[Run], key: Callable[[Run], object]) -> Iterable[list[R
 
 
 def _title(run: Run) -> str:
-    names = ("fireflies", "iterations", "alpha", "gamma", "beta0", "beta_min")
-    return "".join(f", {name}={getattr(run, name):g}" for name in names) if run.fireflies else ""
+    names = SWARM_COLUMNS if run.fireflies else ()
+    return "".join(f", {name}={getattr(run, name):g}" for name in names)

@@ -17,7 +17,7 @@ import yaml
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
 from ffjax.analysis.wording import provenance, shown
-from ffjax.results import ResultFolder
+from ffjax.results.folder import ResultFolder, dotted
 from ffjax.tracking.connection import PATIENCE, Connection
 
 STUDY, RUN, RUNS, PARENT = "ffjax.study", "ffjax.run", "ffjax.runs", "mlflow.parentRunId"
@@ -85,7 +85,7 @@ class Logbook:
             tags = {"ffjax.device": folder.info["device"], "ffjax.folder": folder.path}
             with self._connection.waiting():
                 self._client.log_batch(
-                    self._id, metrics, _params(_flat(self._config())), _tags(tags)
+                    self._id, metrics, _params(dotted(self._config())), _tags(tags)
                 )
                 self._client.set_terminated(self._id)
                 # Last: it vouches for everything above.
@@ -117,7 +117,7 @@ class Logbook:
         if others := [key for key in folder.swept_keys if key not in ("case", "method")]:
             name += f" by {', '.join(others)}"
         tags = {STUDY: folder.study_id, **self._common}
-        tags |= _flat({"ffjax.version": info["versions"]})
+        tags |= dotted({"ffjax.version": info["versions"]})
         tags["ffjax.case_hash"] = " ".join(info["case_hashes"].values())
         if any(map(provenance, cases)):
             tags["mlflow.note.content"] = "The sni cases are stand-in data, not the operator's."
@@ -161,7 +161,7 @@ class Logbook:
             return figures
         best = min(results, key=lambda r: math.inf if r["cost"] is None else r["cost"])
         figures |= {key: best.get(key) for key in _RESULT_METRICS}
-        figures |= _flat({"seconds": best.get("seconds", {})})
+        figures |= dotted({"seconds": best.get("seconds", {})})
         return figures | {"saving": (best.get("baseline") or {}).get("saving")}
 
     def _config(self) -> dict[str, Any]:
@@ -201,16 +201,6 @@ def _params(values: dict[str, Any]) -> list[Param]:
 
 def _tags(values: dict[str, Any]) -> list[RunTag]:
     return [RunTag(key, _text(value)) for key, value in values.items()]
-
-
-def _flat(nested: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in nested.items():
-        if isinstance(value, dict):
-            flat |= {f"{key}.{inner}": item for inner, item in _flat(value).items()}
-        else:
-            flat[key] = value
-    return flat
 
 
 def _text(value: object, longest: int = 5000) -> str:

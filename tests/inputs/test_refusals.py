@@ -243,4 +243,12 @@ def test_what_is_not_a_case(tmp_path):
     assert "not an .xlsx" in refusal(save(tmp_path / "text.xlsx", "hello"))
     assert "give the folder" in refusal(save(tmp_path / "units.csv", UNITS))
     assert "Did you mean 'sni-weekday'?" in refusal("sni-weekdy")
-    assert "a.xlsx'?" in refusal(tmp_path / "a.xlxs")
+
+
+def test_a_misspelt_path_gets_the_whole_right_one_or_no_guess(tmp_path):
+    folder = tmp_path / ("a long way down " * 5).strip() / "monday"
+    folder.mkdir(parents=True)
+    meant = f"Did you mean '{save(folder / 'fleet.xlsx', '')}'?"
+    assert meant in refusal(folder / "fleet.xlxs")
+    assert meant in refusal(folder.with_name("mondya") / "fleet.xlsx")
+    assert "Did you mean" not in refusal(folder / "prices.json")

@@ -6,6 +6,8 @@ import unicodedata
 from itertools import islice
 from pathlib import Path
 
+from ffjax.inputs.findings import closest
+
 
 def look_up(path: Path) -> Path | None:
     """The path if it exists, with ~ expanded and its accents encoded as the disk has them."""
@@ -21,9 +23,14 @@ def look_up(path: Path) -> Path | None:
     return None
 
 
-def neighbours(path: Path) -> list[str]:
-    """What a misspelt path may have meant."""
-    try:
-        return [str(other) for other in islice(path.parent.iterdir(), 2000)]
-    except (OSError, ValueError):
-        return []
+def meant_path(path: Path) -> str:
+    """A sentence that names what a misspelt path may have meant, or nothing."""
+    for typed in (path, *path.parents):
+        if folder := look_up(typed.parent):
+            try:
+                name = closest(typed.name, [other.name for other in islice(folder.iterdir(), 2000)])
+            except OSError:
+                break
+            meant = name and look_up(typed.parent / name / path.relative_to(typed))
+            return f". Did you mean {str(meant)!r}?" if meant else ""
+    return ""

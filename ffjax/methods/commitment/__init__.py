@@ -1,4 +1,5 @@
 """The price-guided encoding of commitments. docs/guided.md explains it, in the modules' order:
 
-rules, offers → plans → system → prices → limits, market → descent → swarm → landscape → encoding.
+rules, offers → plans → system → prices → limits, market → descent → swarm → landscape → repair →
+encoding.
 """
