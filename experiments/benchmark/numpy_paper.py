@@ -22,6 +22,7 @@ from ffjax.methods.run import Limits, Run, Swarm
 from ffjax.model import Case, Schedule
 from ffjax.solver import Solver
 
+OURS = "ffjax method=paper"
 THREADS = "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "PJRT_NPROC", "JAX_NUM_CPU_DEVICES"
 
 
@@ -138,22 +139,22 @@ def measure(device: str, repeats: int, quick: bool) -> list[dict]:
     case = load_case("sni-weekday")
     solver = Solver(case, "paper", device)
     swarm, count = Swarm(iterations=40 if quick else None), (2 if quick else 8) * devices.cores()
-    runs = [solver.resolve(swarm, seed) for seed in range(max(count, repeats * devices.cores()))]
-    ours, costs = in_a_batch(solver, runs, repeats)
-
-    def row(name: str, seconds: float, costs: list[float], compiling: float = 0.0) -> dict:
-        return {
+    runs = [solver.resolve(swarm, seed) for seed in range(count)]
+    codes: dict[str, Callable] = {OURS: partial(in_a_batch, solver, runs, 1)}
+    for dtype in (np.float64, np.float32):
+        work, few = partial(_numpy_cost, case, dtype), runs[: 2 * devices.cores()]
+        codes[f"NumPy loop, {dtype.__name__}"] = partial(on_every_core, work, few)
+    # Taking turns shares out the machine's slow spells.
+    rounds = [{name: code() for name, code in codes.items()} for _ in range(repeats)]
+    seconds = {name: statistics.median(turn[name][0] for turn in rounds) for name in codes}
+    return [
+        {
             "code": name,
             "runs": len(costs),
-            "seconds a run": round(seconds, 3),
-            "ffjax is faster by": round(seconds / ours, 1),
+            "seconds a run": round(seconds[name], 3),
+            "ffjax is faster by": round(seconds[name] / seconds[OURS], 1),
             "median cost": round(statistics.median(costs)),
-            "compile seconds": round(compiling, 1),
+            "compile seconds": round(solver.compile_seconds * (name == OURS), 1),
         }
-
-    rows = [row("ffjax method=paper", ours, costs, solver.compile_seconds)]
-    for dtype in (np.float64, np.float32):
-        work = partial(_numpy_cost, case, dtype)
-        timing = on_every_core(work, runs[: repeats * devices.cores()])
-        rows.append(row(f"NumPy loop, {dtype.__name__}", *timing))
-    return rows
+        for name, (_, costs) in rounds[0].items()
+    ]

@@ -51,8 +51,7 @@ def attract(
 
     pullers = order[1:-1]  # the dimmest pulls none
     ranked = _rows(centred, pullers)
-    # The barrier keeps the transposition out of the product, which it would slow threefold.
-    gram = jnp.matmul(centred, lax.optimization_barrier(ranked.T), precision=lax.Precision.HIGHEST)
+    gram = jnp.matmul(centred, ranked.T, precision=lax.Precision.HIGHEST)
     distance2 = norms[:, None] + _rows(norms, pullers)[None] - 2 * gram
     beta = strength(distance2, _rows(costs, pullers)[None] < costs[:, None])
     survives = product_before(1 - beta)  # of a pull, after the brighter ones that follow it

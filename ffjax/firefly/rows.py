@@ -14,11 +14,8 @@ _FEW = 64
 
 def row_sum(table: Any) -> Any:
     """`table.sum(axis=1)`. Rows of a few registers are added register by register first."""
-    columns = table.shape[1]
-    if isinstance(table, Array) and columns in range(4 * _LANES, 11 * _LANES, _LANES):
-        table = reduce(
-            operator.add, [table[:, at : at + _LANES] for at in range(0, columns, _LANES)]
-        )
+    if isinstance(table, Array) and table.shape[1] in range(4 * _LANES, 11 * _LANES, _LANES):
+        return _by_register(table)
     return table.sum(axis=1)
 
 
@@ -26,12 +23,18 @@ def order_of(values: Float[Array, " row"]) -> Int[Array, " row"]:
     """A stable `argsort`. A few dozen values are ranked sooner by comparing all pairs."""
     if len(values) > _FEW:
         return jnp.argsort(values)
-    index = jnp.arange(len(values), dtype=jnp.float32)
-    earlier = index[:, None] < index[None]
-    ahead = jnp.where(earlier, values[:, None] <= values[None], values[:, None] < values[None])
-    ones = jnp.ones_like(index)
-    rank = ones @ ahead.astype(jnp.float32)
-    return (index @ (rank[:, None] == index[None]).astype(jnp.float32)).astype(jnp.int32)
+    padded = jnp.pad(values, (0, -len(values) % _LANES), constant_values=jnp.inf)
+    index = jnp.arange(len(padded), dtype=jnp.int32)
+    own, other = padded[:, None], padded[None]
+    ahead = jnp.where(index[None] < index[:, None], other <= own, other < own)
+    rank = _by_register(ahead.astype(jnp.int32))
+    return _by_register(jnp.where(rank[None] == index[:, None], index[None], 0))[: len(values)]
+
+
+def _by_register(table: Array) -> Array:
+    """The sums of rows that fill whole registers."""
+    registers = [table[:, at : at + _LANES] for at in range(0, table.shape[1], _LANES)]
+    return reduce(operator.add, registers).sum(axis=1, dtype=table.dtype)
 
 
 def product_before(factors: Float[Array, "row column"]) -> Float[Array, "row column"]:

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from ffjax.firefly.move import Costs, Positions
 from ffjax.firefly.rows import row_sum
 from ffjax.methods.outputs import physics
-from ffjax.methods.paper.rules import Day, Hour
+from ffjax.methods.paper.rules import Day, Hour, Ramps
 
 STRIDES = 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32
 """A bisection for the least share of p_max that is granted."""
@@ -34,8 +35,10 @@ def repair(day: Day, hour: Hour, positions: Positions) -> Dispatch:
         shortfall += jnp.maximum(hour.reserve - row_sum(high - power), 0)
     if day.physics.zones is not None:
         shortfall += physics.zone_depth(day.physics, power).sum(axis=1)
-    if len(hour.needed_later):
-        shortfall += _later_shortfall(day, hour, on, power)
+    if len(hour.needed_later) and day.ramps is not None:
+        shortfall += _later_shortfall_under_ramps(day, day.ramps, hour, on, power)
+    elif len(hour.needed_later):
+        shortfall += _later_shortfall(day, hour, on)
     shortfall = jnp.maximum(shortfall - physics.tolerance(hour.load), 0)
     return Dispatch(on, power, row_sum(cost), shortfall)
 
@@ -52,21 +55,33 @@ def _commit(hour: Hour, positions: Positions) -> Bool[Array, "firefly unit"]:
     return rank >= cut
 
 
-def _later_shortfall(day: Day, hour: Hour, on: Array, power: Array) -> Costs:
+def _later_shortfall(day: Day, hour: Hour, on: Array) -> Costs:
     """MW that later hours will lack or have in excess, whatever is done in between."""
-    look, needed, room = hour.options, hour.needed_later, hour.room_later
-    if day.ramps is None:
+
+    def by_limit() -> Costs:
         used = jnp.matmul(on.astype(jnp.float32), hour.effect, precision="highest")
-        excess = used - hour.spare[None]
-    else:
-        k = jnp.arange(1, len(needed) + 1, dtype=jnp.float32)[:, None]
-        held = look.unbroken & (look.least_if_on > 0)
-        rise = jnp.where(look.unbroken, k * day.ramps.up, physics.UNLIMITED)[None]
-        fall = jnp.where(held, k * day.ramps.down, physics.UNLIMITED)[None]
-        on, power = on[:, None], power[:, None]
-        most = jnp.minimum(look.most_if_on[None], power + rise)
-        least = jnp.maximum(look.least_if_on[None], power - fall)
-        most = jnp.where(on, most, look.most_if_off[None]).sum(axis=2)
-        least = jnp.where(on, least, look.least_if_off[None]).sum(axis=2)
-        excess = jnp.concatenate([needed[None] - most, least - room[None]], axis=1)
+        return _beyond_rounding(day, used - hour.spare[None])
+
+    # In most hours the tightest limit has room for every unit's largest effect.
+    at_most = row_sum(jnp.where(on, hour.effect.max(axis=1)[None], 0))
+    return lax.cond(at_most.max() > hour.spare.min(), by_limit, lambda: jnp.zeros_like(at_most))
+
+
+def _later_shortfall_under_ramps(
+    day: Day, ramps: Ramps, hour: Hour, on: Array, power: Array
+) -> Costs:
+    look, needed, room = hour.options, hour.needed_later, hour.room_later
+    k = jnp.arange(1, len(needed) + 1, dtype=jnp.float32)[:, None]
+    held = look.unbroken & (look.least_if_on > 0)
+    rise = jnp.where(look.unbroken, k * ramps.up, physics.UNLIMITED)[None]
+    fall = jnp.where(held, k * ramps.down, physics.UNLIMITED)[None]
+    on, power = on[:, None], power[:, None]
+    most = jnp.minimum(look.most_if_on[None], power + rise)
+    least = jnp.maximum(look.least_if_on[None], power - fall)
+    most = jnp.where(on, most, look.most_if_off[None]).sum(axis=2)
+    least = jnp.where(on, least, look.least_if_off[None]).sum(axis=2)
+    return _beyond_rounding(day, jnp.concatenate([needed[None] - most, least - room[None]], axis=1))
+
+
+def _beyond_rounding(day: Day, excess: Float[Array, "firefly limit"]) -> Costs:
     return jnp.maximum(excess - physics.tolerance(day.p_max.sum()), 0).sum(axis=1)
