@@ -20,7 +20,8 @@ def fold(key: Key, number: Array | int) -> Key:
     """A key for the stream that `number` names."""
     low = _scramble(key[0] + jnp.uint32(0x9E3779B9) * (jnp.asarray(number, jnp.uint32) + 1))
     high = _scramble(key[1] ^ low)
-    return jnp.stack([low + _scramble(high + 1), high])
+    # A chain of these hashes, fused into a lookup by their draw, takes LLVM minutes to compile.
+    return lax.optimization_barrier(jnp.stack([low + _scramble(high + 1), high]))
 
 
 def bits(key: Key, shape: tuple[int, ...]) -> UInt32[Array, "..."]:

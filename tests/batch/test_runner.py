@@ -88,3 +88,16 @@ def test_a_batch_that_exhausts_memory_is_split_and_nothing_is_lost(monkeypatch):
 def test_asking_for_a_missing_gpu_is_an_error():
     with pytest.raises(ffjax.InputError, match="device=gpu"):
         ffjax.solve(ffjax.load_case("valve3"), device="gpu")
+
+
+def test_optimisation_barriers_outlast_fusion():
+    """Without them, a draw fused into a lookup takes minutes to compile."""
+
+    def fenced(values):
+        return 2 * jax.lax.optimization_barrier(values + 1)
+
+    own, values = runner.Runner("cpu"), np.zeros(3, np.float32)
+    compiled = own.compile(
+        (fenced, 0, values), own.devices[:1], lambda: jax.jit(fenced).trace(values)
+    )
+    assert "opt-barrier" in compiled.as_text()

@@ -121,8 +121,7 @@ def _horizon(
         if candidates > 1:
             tried = jnp.floor(switch / SWITCHES * candidates)
             choice = jnp.where(~fresh & (switch < SWITCHES), tried, jnp.round(positions[:, -1]))
-            # Fused into the lookups below, the draw can take LLVM a minute to vectorise.
-            choice = lax.optimization_barrier(choice.astype(jnp.int32).clip(0, candidates - 1))
+            choice = choice.astype(jnp.int32).clip(0, candidates - 1)
         bounds = jax.tree.map(lambda table: table[choice].swapaxes(0, 1), space.bounds)
 
         draws = uniform(key, (periods, fireflies, units))
