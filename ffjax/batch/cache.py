@@ -23,9 +23,11 @@ from jax.stages import Compiled
 from platformdirs import user_cache_path
 
 KEPT = 400
-"""Files kept, of a few hundred kB each. The least recently used go first."""
+"""Files kept, of up to a few MB each. The least recently used go first."""
 _TRACED_FOLDERS = ("batch", "firefly", "methods")
-_asked: list[Path] = []
+_FORESEEN = 2
+"""A day's search has two programs, and loading either takes longer than running both."""
+_lists: dict[Path, list[str]] = {}
 _ahead: dict[Path, Future[Compiled]] = {}
 
 
@@ -49,14 +51,28 @@ def _toolchain() -> str:
     return repr((digest.hexdigest(), instructions, versions, os.environ.get("XLA_FLAGS")))
 
 
+def foresee(job: str, devices: Sequence[jax.Device]) -> None:
+    """Start loading the programs that the job of this name began with last time."""
+    digest = hashlib.sha256(ascii((_toolchain(), job, devices)).encode()).hexdigest()
+    listing = folder() / f"{digest[:40]}.list"
+    _lists[listing] = []
+    with contextlib.suppress(OSError, ValueError):
+        for name, count in map(str.split, listing.read_text().splitlines()):
+            path = listing.with_name(name)
+            _ahead[path] = ThreadPoolExecutor(1).submit(_load, path, devices[: int(count)])
+
+
 def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled]) -> Compiled:
     """The program stored under `name`, else the one that `build` makes."""
     hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
     key = hashlib.sha256(repr((_toolchain(), hardware, name)).encode()).hexdigest()
     path = folder() / f"{key[:40]}.program"
+    for listing, lines in _lists.items():
+        if len(lines) < _FORESEEN:
+            lines.append(f"{path.name} {len(devices)}")
+            with contextlib.suppress(OSError):
+                _store(listing, "\n".join(lines).encode())
     # A file that is missing, cut short or not writable only costs a compilation.
-    with contextlib.suppress(Exception):
-        _anticipate(path, devices)
     with contextlib.suppress(Exception):
         return _ahead.pop(path).result() if path in _ahead else _load(path, devices)
     compiled = build()
@@ -74,20 +90,6 @@ def _load(path: Path, devices: Sequence[jax.Device]) -> Compiled:
     )
 
 
-def _anticipate(path: Path, devices: Sequence[jax.Device]) -> None:
-    """Beside a process's first program, load the one that followed it last time.
-
-    A day's search has two, and loading either takes longer than running both.
-    """
-    _asked.append(path)
-    note, every_device = _asked[0].with_suffix(".next"), devices[0].client.local_devices()
-    if len(_asked) == 1:
-        following = path.with_stem(note.read_text())
-        _ahead[following] = ThreadPoolExecutor(1).submit(_load, following, every_device)
-    elif len(_asked) == 2 and path not in _ahead and list(devices) == every_device:
-        note.write_text(path.stem)
-
-
 def _store(path: Path, content: bytes) -> None:
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     handle, draft = tempfile.mkstemp(dir=path.parent)
@@ -97,7 +99,6 @@ def _store(path: Path, content: bytes) -> None:
         Path(draft).replace(path)
     finally:
         Path(draft).unlink(missing_ok=True)
-    stored = sorted(path.parent.glob("*.program"), key=lambda file: file.stat().st_mtime)
+    stored = sorted(path.parent.glob(f"*{path.suffix}"), key=lambda file: file.stat().st_mtime)
     for stale in stored[:-KEPT]:
         stale.unlink(missing_ok=True)
-        stale.with_suffix(".next").unlink(missing_ok=True)

@@ -7,7 +7,8 @@ import os
 import sys
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from typing import TYPE_CHECKING, NoReturn
 
 import ffjax
 from ffjax.cli.terminal import Interrupted, interruptible, say, warn
@@ -44,6 +45,18 @@ Hydra's flags work too: --cfg job, --config-dir DIR, hydra/launcher=submitit_slu
 Exit status: 0 done, 1 violations found, 2 bad input, 3 no feasible schedule, 4 tasks lost."""
 
 COMMANDS = ("verify", "report", "track", "ui", "cases")
+
+
+def command() -> NoReturn:
+    """The entry point of a process that is there for the command alone."""
+    status = main()
+    if "jax" in sys.modules and not sys.getprofile():
+        # Every file is closed by now, and tearing JAX down takes nearly as long as a day's search.
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

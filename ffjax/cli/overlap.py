@@ -7,7 +7,6 @@ import pickle
 import re
 import sys
 from dataclasses import replace
-from importlib import import_module
 from itertools import islice
 from typing import TYPE_CHECKING, NoReturn
 
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from ffjax.cli.request import Request
 
 MOST_POINTS = 5_000
+_CHOOSE_PROGRAMS = ("case", "method", "periods", "swarm.fireflies", "swarm.iterations")
 _PLAIN = re.compile(r"-m$|(?!hydra|experiment|method=(merit|milp)$)[a-z][\w.]*=")
 """A word that can neither set JAX's environment, nor spare the command from loading it."""
 
@@ -24,7 +24,8 @@ _PLAIN = re.compile(r"-m$|(?!hydra|experiment|method=(merit|milp)$)[a-z][\w.]*="
 def request_beside_jax(words: list[str]) -> Request | None:
     """Import JAX here, while a forked child interprets the words. Call it before any thread starts.
 
-    None leaves the words to the caller, which also then meets any error that they hold.
+    The command's compiled programs then load while its case is read. None leaves the words to the
+    caller, which also then meets any error that they hold.
     """
     if sys.platform != "linux" or devices.cores() < 2 or not all(map(_PLAIN.match, words)):
         return None
@@ -36,10 +37,19 @@ def request_beside_jax(words: list[str]) -> Request | None:
     os.close(writing)
     with os.fdopen(reading, "rb") as pipe:
         devices.use_all_cores()
-        import_module("ffjax.methods.guided")
+        from ffjax import methods
+        from ffjax.batch import cache
+
         answer = pipe.read()
     os.waitpid(child, 0)
-    return pickle.loads(answer) if answer else None
+    if not answer:
+        return None
+    request = pickle.loads(answer)
+    # Loading a program unpickles its method's types, and threads must not import those.
+    methods.find(request.values["method"])
+    job = [request.values[key] for key in _CHOOSE_PROGRAMS]
+    cache.foresee(ascii(job), devices.find(request.values["device"]))
+    return request
 
 
 def _answer(words: list[str], writing: int) -> NoReturn:

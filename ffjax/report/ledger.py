@@ -49,7 +49,7 @@ class Ledger:
         self.headroom = headroom(case, schedule).sum(axis=1)
         self.prices = np.array(answer.result["prices"] or [None] * len(case.demand), float)
         self.baseline = group.baseline()
-        self.comparison = self.baseline and compare(case, schedule, self.baseline)
+        self.comparison = compare(case, schedule, self.baseline) if self.baseline else None
 
     @property
     def starts(self) -> np.ndarray:

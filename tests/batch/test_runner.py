@@ -1,3 +1,5 @@
+from concurrent.futures import wait
+
 import jax
 import numpy as np
 import pytest
@@ -64,6 +66,19 @@ def test_a_stored_program_is_not_built_again_unless_damaged(tmp_path, monkeypatc
         stored.write_bytes(stored.read_bytes()[:100])
     assert cache.fetch("double", jax.devices()[:1], build)(np.float32(4)) == 8
     assert len(builds) == 1 + damage
+
+
+def test_a_jobs_programs_are_loaded_before_it_asks_for_them(tmp_path, monkeypatch):
+    monkeypatch.setenv("FFJAX_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "_lists", {})
+    monkeypatch.setattr(cache, "_ahead", {})
+    on = jax.devices()[:1]
+    cache.foresee("job", on)
+    cache.fetch("triple", on, lambda: jax.jit(lambda x: 3 * x).lower(np.float32(0)).compile())
+    cache.foresee("job", on)
+    wait(cache._ahead.values())
+    next(tmp_path.glob("*.program")).unlink()
+    assert cache.fetch("triple", on, lambda: pytest.fail("built again"))(np.float32(4)) == 12
 
 
 def test_a_batch_that_exhausts_memory_is_split_and_nothing_is_lost(monkeypatch):
