@@ -60,6 +60,7 @@ def measure(device: str, repeats: int, quick: bool) -> list[dict]:
 
 
 def cores(device: str, repeats: int, quick: bool) -> list[dict]:
+    """The fastest turns count: a virtual machine's host takes time from two busy cores first."""
     if devices.cores() < 2:
         return []
     batches = {
@@ -70,17 +71,15 @@ def cores(device: str, repeats: int, quick: bool) -> list[dict]:
     rows = []
     for name, words in list(batches.items())[: 1 if quick else None]:
         turns = [[solve([*words, "device=cpu"], n)[1] for n in (1, 2)] for _ in range(2 * repeats)]
-        one, two = (
-            statistics.median(result["seconds"]["search"] for result in results)
-            for results in zip(*turns, strict=True)
-        )
+        one, two = ([turn[at]["seconds"]["search"] for turn in turns] for at in range(2))
         rows.append(
             {
                 "batch": name,
                 "runs": turns[0][0]["runs"],
-                "one core, s": f"{one:.2f}",
-                "two cores, s": f"{two:.2f}",
-                "faster by": f"{one / two:.2f}",
+                "one core, s": f"{min(one):.2f}",
+                "two cores, s": f"{min(two):.2f}",
+                "faster by": f"{min(one) / min(two):.2f}",
+                "by the medians": f"{statistics.median(one) / statistics.median(two):.2f}",
             }
         )
     return rows
