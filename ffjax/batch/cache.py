@@ -27,7 +27,8 @@ KEPT = 400
 _TRACED_FOLDERS = ("batch", "firefly", "methods")
 _FORESEEN = 2
 """A day's search has two programs, and loading either takes longer than running both."""
-_lists: dict[Path, list[str]] = {}
+_lists: dict[Path, tuple[list[str], list[str]]] = {}
+"""The lines of a foreseen job's file: as they were, and as this process has asked for them."""
 _ahead: dict[Path, Future[Compiled]] = {}
 
 
@@ -55,9 +56,11 @@ def foresee(job: str, devices: Sequence[jax.Device]) -> None:
     """Start loading the programs that the job of this name began with last time."""
     digest = hashlib.sha256(ascii((_toolchain(), job, devices)).encode()).hexdigest()
     listing = folder() / f"{digest[:40]}.list"
-    _lists[listing] = []
+    known: list[str] = []
+    _lists[listing] = known, []
     with contextlib.suppress(OSError, ValueError):
-        for name, count in map(str.split, listing.read_text().splitlines()):
+        known += listing.read_text().splitlines()
+        for name, count in map(str.split, known):
             path = listing.with_name(name)
             _ahead[path] = ThreadPoolExecutor(1).submit(_load, path, devices[: int(count)])
 
@@ -67,11 +70,8 @@ def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled
     hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
     key = hashlib.sha256(repr((_toolchain(), hardware, name)).encode()).hexdigest()
     path = folder() / f"{key[:40]}.program"
-    for listing, lines in _lists.items():
-        if len(lines) < _FORESEEN:
-            lines.append(f"{path.name} {len(devices)}")
-            with contextlib.suppress(OSError):
-                _store(listing, "\n".join(lines).encode())
+    with contextlib.suppress(OSError):
+        _remember(f"{path.name} {len(devices)}")
     # A file that is missing, cut short or not writable only costs a compilation.
     with contextlib.suppress(Exception):
         return _ahead.pop(path).result() if path in _ahead else _load(path, devices)
@@ -79,6 +79,13 @@ def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled
     with contextlib.suppress(Exception):
         _store(path, pickle.dumps(serialize_executable.serialize(compiled)))
     return compiled
+
+
+def _remember(line: str) -> None:
+    for listing, (known, asked) in _lists.items():
+        asked.append(line)
+        if len(asked) <= _FORESEEN and asked != known[: len(asked)]:
+            _store(listing, "\n".join(asked).encode())
 
 
 def _load(path: Path, devices: Sequence[jax.Device]) -> Compiled:

@@ -38,7 +38,7 @@ def request_beside_jax(words: list[str]) -> Request | None:
     with os.fdopen(reading, "rb") as pipe:
         devices.use_all_cores()
         from ffjax import methods
-        from ffjax.batch import cache
+        from ffjax.batch import cache  # and with it JAX
 
         answer = pipe.read()
     os.waitpid(child, 0)
