@@ -18,6 +18,7 @@ from ffjax.cli.compose import Composer, refuse_key
 from ffjax.cli.paths import is_function, quote
 from ffjax.errors import InputError
 from ffjax.inputs import bundled_cases
+from ffjax.results.folder import dotted
 from ffjax.study.settings import KEYS, MAX_GROUPS, MAX_RUNS, Point, checked
 
 Choices = tuple[tuple[str, str], ...]
@@ -103,7 +104,8 @@ def fixed_lines(overrides: dict[str, Override]) -> list[str]:
 def flatten(config: DictConfig) -> dict[str, Any]:
     """The config's own values by dotted key, unresolved. A key that ffjax lacks is an error."""
     own = config.items_ex(resolve=False, keys=[key for key in config if key != "hydra"])
-    flat = _dotted({k: OmegaConf.to_container(v) if OmegaConf.is_config(v) else v for k, v in own})
+    nested = {k: OmegaConf.to_container(v) if OmegaConf.is_config(v) else v for k, v in own}
+    flat = dotted(nested, KEYS)
     if flat.get("tracking") in ("none", "mlflow"):
         # A config file has set the group's name as a value, as one would on the command line.
         flat |= {"tracking.enabled": flat.pop("tracking") != "none", "tracking.experiment": "ffjax"}
@@ -138,7 +140,7 @@ def _expand(composer: Composer, overrides: dict[str, Override], choices: Choices
 def _params(composer: Composer, config: DictConfig) -> dict[str, Override]:
     params = config.hydra.sweeper.get("params")
     overrides = []
-    for key, value in _dotted(OmegaConf.to_container(params) if params else {}).items():
+    for key, value in dotted(OmegaConf.to_container(params) if params else {}, KEYS).items():
         items = value if isinstance(value, list) else [value]
         if key in ("case", "baseline") and not (is_function(str(value)) or str(value)[:1] in "'\""):
             paths = items if isinstance(value, list) else str(value).split(",")
@@ -146,15 +148,6 @@ def _params(composer: Composer, config: DictConfig) -> dict[str, Override]:
         text = ",".join("null" if item is None else str(item) for item in items)
         overrides.append(composer.parse(key, text))
     return {override.key_or_group: override for override in overrides}
-
-
-def _dotted(content: Any, prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in content.items():
-        name = f"{prefix}{key}"
-        nested = isinstance(value, dict) and name not in KEYS
-        flat |= _dotted(value, f"{name}.") if nested else {name: value}
-    return flat
 
 
 def _interpolates(value: Any) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zipfile import BadZipFile
@@ -138,12 +138,11 @@ class ResultFolder:
         return pd.DataFrame(points[np.argsort(points["run"], kind="stable")])
 
 
-def dotted(nested: dict[str, Any]) -> dict[str, Any]:
-    """A config's or a result's values under keys such as `swarm.alpha`."""
+def dotted(nested: Any, whole: Container[str] = (), prefix: str = "") -> dict[str, Any]:
+    """Nested dictionaries' values under keys such as `swarm.alpha`. `whole` keys are not opened."""
     flat: dict[str, Any] = {}
     for key, value in nested.items():
-        if isinstance(value, dict):
-            flat |= {f"{key}.{inner}": item for inner, item in dotted(value).items()}
-        else:
-            flat[key] = value
+        name = f"{prefix}{key}"
+        opens = isinstance(value, dict) and name not in whole
+        flat |= dotted(value, whole, f"{name}.") if opens else {name: value}
     return flat
