@@ -13,7 +13,6 @@ from importlib import import_module
 from pathlib import Path
 
 from experiments.pages import DOCS, markdown, publish
-from ffjax.batch.devices import use_all_cores
 
 TABLES = {
     "quality": "quality.measure",
@@ -40,7 +39,6 @@ def main(words: list[str]) -> None:
         sys.exit(f"Not known: {', '.join(unknown)}. Tables: {', '.join(TABLES)}.\n\n{__doc__}")
     options |= given
     days = sorted(Path(options["pglib"]).glob("*.json*")) if options["pglib"] else []
-    use_all_cores()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
     for name in names:
         module, function = TABLES[name].split(".")

@@ -27,9 +27,7 @@ class Usage(NamedTuple):
 
 def run(command: Sequence[str], cores: int | None = None) -> Usage:
     """Run in a folder of its own, on the first `cores` cores or on all."""
-    # Each command sets its own devices, and keeps its bytecode as an installed one would.
-    dropped = ("JAX_NUM_CPU_DEVICES", "PYTHONDONTWRITEBYTECODE")
-    environment = {key: value for key, value in os.environ.items() if key not in dropped}
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as an installed command has it
     if cores:
         allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
         command = ["taskset", "-c", allowed, *command]

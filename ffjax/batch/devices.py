@@ -18,13 +18,17 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def use_all_cores() -> None:
-    """Have JAX see each core as a device, unless the user chose a number.
+def lanes(platform: str) -> int:
+    """Calls to keep running at once, each from a thread of its own: on a CPU, one for each core.
 
-    This is a setting of the process and must precede JAX's import, so only the command makes it.
+    Cores that JAX sees as devices would wait for the slowest after every call. A user who sets
+    their number gets those, and no more.
     """
-    if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
-        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cores()))
+    import jax
+
+    chosen = jax.config.values["jax_num_cpu_devices"] > 0
+    chosen |= "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
+    return 1 if chosen or platform != "cpu" else cores()
 
 
 def find(device: str) -> list[Device]:

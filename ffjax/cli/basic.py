@@ -11,7 +11,6 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 
-from ffjax.batch.devices import use_all_cores
 from ffjax.cli.compose import Composer, config_errors
 from ffjax.cli.grid import flatten
 from ffjax.cli.paths import escape, quote
@@ -45,7 +44,6 @@ def sweep_job_by_job(
 def run_job(config: DictConfig) -> int:
     """Returns an exit status, so that one failing job does not sink the others."""
     began = time.monotonic()
-    use_all_cores()
     try:
         values = {
             key: checked(key, OmegaConf.select(config, key, default=value))

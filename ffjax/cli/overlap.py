@@ -36,7 +36,6 @@ def request_beside_jax(words: list[str]) -> Request | None:
         _answer(words, writing)
     os.close(writing)
     with os.fdopen(reading, "rb") as pipe:
-        devices.use_all_cores()
         from ffjax import methods
         from ffjax.batch import cache  # and with it JAX
 

@@ -7,7 +7,6 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ffjax.batch.devices import use_all_cores
 from ffjax.cli import summary
 from ffjax.cli.request import Request
 from ffjax.cli.terminal import Bar, say
@@ -22,8 +21,6 @@ if TYPE_CHECKING:
 
 def solve(request: Request, began: float) -> int:
     os.environ.update(request.environment)
-    if request.cluster is None:
-        use_all_cores()
     study = plan(request.points, request.sweeps, here=request.cluster is None)
     path = request.destination.take()
     return carry_out(

@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal
 
-import jax
 import numpy as np
 
+from ffjax.batch.kernel import Flight, Kernel, wait
 from ffjax.batch.program import Program
-from ffjax.batch.runner import Kernel, Runner, is_out_of_memory
+from ffjax.batch.runner import Runner, is_out_of_memory
 from ffjax.check import verify
 from ffjax.errors import InputError
 from ffjax.methods.base import Encoding
@@ -18,7 +18,7 @@ from ffjax.methods.run import Limits, Outcome, Run
 from ffjax.model import Case, Schedule
 
 IN_FLIGHT = 4
-"""Calls queued on the devices, so that none idles while the host settles an earlier one."""
+"""Batches queued, so that no core or GPU idles while the host settles an earlier one."""
 SLICE_SECONDS = 0.2
 """How often a search with a time limit or a progress bar looks at the clock."""
 
@@ -38,18 +38,10 @@ class Swarms:
         while True:
             try:
                 depth = self.runner.depth(program, width, runs[0].iterations)
-                kernel = Kernel(self.runner, program, width, depth)
-                batches = [
-                    runs[at : at + kernel.size] for at in range(done, len(runs), kernel.size)
-                ]
-                # One batch alone is worth watching for its progress; several show it by ending.
-                if limits != Limits() or (progress and len(batches) == 1 and program.steps > 1):
-                    flights = self._watched(kernel, program, batches, limits, progress)
-                else:
-                    flights = self._queued(kernel, program, batches, progress)
-                for outcomes in flights:
-                    done += len(outcomes)
-                    yield outcomes
+                with Kernel(self.runner, program, width, depth) as kernel:
+                    for outcomes in self._batches(kernel, program, runs[done:], limits, progress):
+                        done += len(outcomes)
+                        yield outcomes
                 return
             except Exception as error:
                 if not is_out_of_memory(error):
@@ -61,6 +53,20 @@ class Swarms:
                     ) from error
                 width //= 2
 
+    def _batches(
+        self,
+        kernel: Kernel,
+        program: Program,
+        runs: Sequence[Run],
+        limits: Limits,
+        progress: Callable[[float], None] | None,
+    ) -> Iterator[list[Outcome]]:
+        batches = [runs[at : at + kernel.size] for at in range(0, len(runs), kernel.size)]
+        # One batch alone is worth watching for its progress; several show it by ending.
+        if limits != Limits() or (progress and len(batches) == 1 and program.steps > 1):
+            return self._watched(kernel, program, batches, limits, progress)
+        return self._queued(kernel, program, batches, progress)
+
     def _queued(
         self,
         kernel: Kernel,
@@ -68,12 +74,12 @@ class Swarms:
         batches: Sequence[Sequence[Run]],
         progress: Callable[[float], None] | None,
     ) -> Iterator[list[Outcome]]:
-        """Each batch is a single call, and the host never interrupts it."""
+        """A run is a single call from start to end, and the host never interrupts it."""
         waiting = iter(batches)
-        flying: deque[Any] = deque()
+        flying: deque[Flight] = deque()
         for batch in batches:
             while len(flying) < IN_FLIGHT and (later := next(waiting, None)):
-                flying.append(kernel.advance(*_settings(later), kernel.blank, range(program.steps)))
+                flying.append(kernel.advance(*_settings(later), range(program.steps)))
             states = kernel.split(flying.popleft(), len(batch))
             if progress:
                 progress(len(batch))
@@ -96,20 +102,21 @@ class Swarms:
             target = bound + limits.gap * abs(bound)
         stride = 1
         for batch in batches:
-            settings, state, step = _settings(batch), kernel.blank, 0
+            settings, step = _settings(batch), 0
+            flight: Flight = []
             ended: dict[int, Outcome] = {}
             while step < program.steps and len(ended) < len(batch):
                 # The gap is tested after 1, 2, 4... steps: a run must not depend on the clock.
                 test_at = 1 << step.bit_length() if target is not None else math.inf
                 steps = range(step, int(min(step + stride, test_at, program.steps)))
                 began = time.perf_counter()
-                state = jax.block_until_ready(kernel.advance(*settings, state, steps))
+                wait(flight := kernel.advance(*settings, steps, flight))
                 pace = (time.perf_counter() - began) / len(steps)
                 stride, step = max(1, int(SLICE_SECONDS / pace)), steps.stop
                 if progress:
                     progress(len(batch) * len(steps) / program.steps)
                 if target is not None and step == test_at < program.steps:
-                    for at, own in enumerate(kernel.split(state, len(batch))):
+                    for at, own in enumerate(kernel.split(flight, len(batch))):
                         if at not in ended:
                             outcome = self._settle(batch[at], own, step, "gap")
                             if outcome.cost is not None and outcome.cost <= target:
@@ -120,10 +127,10 @@ class Swarms:
                 progress(len(batch) * (1 - step / program.steps))
             cut = step < program.steps
             if cut and program.must_finish:
-                state = kernel.advance(*settings, state, range(step, program.steps), rushed=True)
+                flight = kernel.advance(*settings, range(step, program.steps), flight, rushed=True)
             yield [
                 ended.get(at) or self._settle(batch[at], own, step, "time_limit" if cut else None)
-                for at, own in enumerate(kernel.split(state, len(batch)))
+                for at, own in enumerate(kernel.split(flight, len(batch)))
             ]
             if not limits.seconds_left:
                 return

@@ -19,7 +19,6 @@ from typing import Any, Literal
 import submitit
 from submitit.core.utils import FailedJobError, FailedSubmissionError, UncompletedJobError
 
-from ffjax.batch.devices import use_all_cores
 from ffjax.errors import InputError
 from ffjax.results import ResultFolder
 from ffjax.solver import Solver
@@ -133,7 +132,6 @@ class _Task(submitit.helpers.Checkpointable):
     study_id: str
 
     def __call__(self, share: list[PlannedGroup]) -> list[str] | InputError:
-        use_all_cores()
         failures = []
         try:
             folder = ResultFolder(self.path)

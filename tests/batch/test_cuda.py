@@ -9,8 +9,9 @@ import pytest
 
 import ffjax
 from ffjax import methods
+from ffjax.batch.kernel import vectorise
 from ffjax.batch.program import Span
-from ffjax.batch.runner import Runner, vectorise
+from ffjax.batch.runner import Runner
 from ffjax.firefly.move import Settings
 from ffjax.methods.commitment import prices, system
 from ffjax.model import Feature

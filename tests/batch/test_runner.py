@@ -1,11 +1,13 @@
 from concurrent.futures import wait
+from threading import Event
 
 import jax
 import numpy as np
 import pytest
 
 import ffjax
-from ffjax.batch import cache, runner
+from ffjax.batch import cache, devices, runner
+from ffjax.batch.kernel import Kernel
 from ffjax.batch.program import Program
 from ffjax.firefly import engine, noise
 from ffjax.methods.run import Limits, Swarm
@@ -32,9 +34,9 @@ def test_settings_and_seeds_share_one_compilation():
     program = Program(advance=advance, blank=blank, static=1, data=centre, steps=31, work=24)
     costs = []
     for alpha in (0.1, 0.5):
-        kernel = runner.Kernel(runner.Runner("cpu"), program, 4)
+        kernel = Kernel(runner.Runner("cpu"), program, 4)
         numbers = np.array([[alpha, gamma, 1, 0.2] for gamma in (0.1, 1, 10)])
-        state = kernel.advance(numbers, [0, 1, 2], kernel.blank, range(31))
+        state = kernel.advance(numbers, [0, 1, 2], range(31))
         costs += [float(run.best_cost) for run in kernel.split(state, 3)]
     assert TRACES.count(1) == 1
     assert len(set(costs)) == 6 and max(costs) < 0.05
@@ -44,11 +46,54 @@ def test_runs_come_back_in_order_from_a_call_of_several_chunks():
     centre = np.full(3, 0.3, np.float32)
     program = Program(advance=advance, blank=blank, static=2, data=centre, steps=31, work=24)
     numbers, costs = np.tile([0.5, 1, 1, 0.2], (5, 1)), []
-    kernel = runner.Kernel(runner.Runner("cpu"), program, 2, depth=3)
+    kernel = Kernel(runner.Runner("cpu"), program, 2, depth=3)
     for seeds in ([0, 1, 2, 3, 4], *([seed] for seed in range(5))):
-        state = kernel.advance(numbers, seeds, kernel.blank, range(31))
+        state = kernel.advance(numbers, seeds, range(31))
         costs += [float(run.best_cost) for run in kernel.split(state, len(seeds))]
     assert costs[:5] == costs[5:] and len(set(costs)) == 5
+
+
+@pytest.mark.parametrize("lanes", [2, 3, 16])
+@pytest.mark.parametrize("time_limit", [None, 1e6])
+def test_a_run_ends_the_same_on_any_number_of_cores(monkeypatch, lanes, time_limit):
+    def outcomes(count):
+        monkeypatch.setattr(devices, "lanes", lambda platform: count)
+        solver = Solver(ffjax.load_case("valve13"), "guided", "cpu")
+        runs = [solver.resolve(Swarm(fireflies=4, iterations=5), seed) for seed in range(70)]
+        batches = solver.run(runs, Limits.from_now(time_limit, None))
+        return [(one.run.seed, one.cost) for batch in batches for one in batch]
+
+    monkeypatch.setattr(runner, "CPU_MAX_DEPTH", 2)
+    alone = outcomes(1)
+    assert outcomes(lanes) == alone
+    assert [seed for seed, _ in alone] == list(range(70)) and len(dict(map(reversed, alone))) > 20
+
+
+def test_a_slow_core_holds_up_no_other(monkeypatch):
+    monkeypatch.setattr(devices, "lanes", lambda platform: 2)
+    centre = np.full(3, 0.3, np.float32)
+    program = Program(advance=advance, blank=blank, static=3, data=centre, steps=31, work=24)
+    real, released, numbers = Kernel._call, Event(), np.ones((2, 4))
+
+    def stalling(self, settings, *rest):
+        if settings.seed[0, 0] == 0:
+            released.wait(60)
+        return real(self, settings, *rest)
+
+    monkeypatch.setattr(Kernel, "_call", stalling)
+    with Kernel(runner.Runner("cpu"), program, 1) as kernel:
+        flights = [kernel.advance(numbers, [at, at + 100], range(31)) for at in range(3)]
+        assert len(kernel.split(flights[-1], 2)) == 2
+        assert not flights[0][0].done()
+        released.set()
+
+
+def test_a_lane_for_each_core_unless_the_user_chose_the_devices(monkeypatch):
+    monkeypatch.setattr(devices, "cores", lambda: 8)
+    monkeypatch.setenv("XLA_FLAGS", "")
+    assert (devices.lanes("cpu"), devices.lanes("gpu")) == (8, 1)
+    monkeypatch.setenv("XLA_FLAGS", "--xla_force_host_platform_device_count=2")
+    assert devices.lanes("cpu") == 1
 
 
 @pytest.mark.parametrize("damage", [False, True])
@@ -84,7 +129,7 @@ def test_a_jobs_programs_are_loaded_before_it_asks_for_them(tmp_path, monkeypatc
 def test_a_batch_that_exhausts_memory_is_split_and_nothing_is_lost(monkeypatch):
     solver = Solver(ffjax.load_case("valve3"), "paper", "cpu")
     runs = [solver.resolve(Swarm(fireflies=4, iterations=5), seed) for seed in range(9)]
-    real, widths = runner.Kernel.advance, []
+    real, widths = Kernel._call, []
 
     def small_device(self, *arguments, **keywords):
         widths.append(self.width)
@@ -93,7 +138,7 @@ def test_a_batch_that_exhausts_memory_is_split_and_nothing_is_lost(monkeypatch):
         return real(self, *arguments, **keywords)
 
     monkeypatch.setattr(runner.Runner, "width", lambda *_: 4)
-    monkeypatch.setattr(runner.Kernel, "advance", small_device)
+    monkeypatch.setattr(Kernel, "_call", small_device)
     outcomes = [outcome for batch in solver.run(runs, Limits()) for outcome in batch]
     assert [outcome.run for outcome in outcomes] == runs
     assert all(outcome.cost for outcome in outcomes) and set(widths) == {4, 2}

@@ -42,8 +42,6 @@ def write_fleet(folder="fleet", units=UNITS, demand=DEMAND):
 def ffjax(tmp_path, monkeypatch, capsys):
     """The command, in an empty folder but for the case `fleet`."""
     monkeypatch.chdir(tmp_path)
-    # Or the command would choose the devices of every later test in this process.
-    monkeypatch.setenv("JAX_NUM_CPU_DEVICES", os.environ.get("JAX_NUM_CPU_DEVICES", "1"))
     write_fleet()
 
     def run(*words):
