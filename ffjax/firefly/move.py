@@ -43,7 +43,8 @@ def attract(
 
     order = order_of(costs)
     # Measured from the brightest, small distances stay exact in float32 and its pull is a scaling.
-    centred = positions - _rows(positions, order[:1])
+    # The barrier lets the result overwrite the positions, which it no longer looks up.
+    centred = lax.optimization_barrier(positions - _rows(positions, order[:1]))
     norms = row_sum(centred * centred)
     last_pull = strength(norms, _rows(costs, order[:1]) < costs)[:, None]
     if len(costs) <= 2:

@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 _LANES = 16
@@ -42,7 +43,9 @@ def product_before(factors: Float[Array, "row column"]) -> Float[Array, "row col
     columns, covered, skipped = factors.shape[1], 1, 1
     while covered < columns or skipped:
         shifts = range(skipped, min(covered * _RADIX, columns) + skipped, covered)
-        padded = jnp.pad(factors, ((0, 0), (shifts[-1], 0)), constant_values=1)
-        factors = reduce(operator.mul, [padded[:, shifts[-1] - by :][:, :columns] for by in shifts])
+        margin = shifts[-1] + -shifts[-1] % _LANES
+        padded = jnp.pad(factors, ((0, 0), (margin, 0)), constant_values=1)
+        padded = lax.optimization_barrier(padded)  # or each shift would work its factors out anew
+        factors = reduce(operator.mul, [padded[:, margin - by :][:, :columns] for by in shifts])
         covered, skipped = covered * _RADIX, 0
     return factors

@@ -1,16 +1,21 @@
 from dataclasses import replace
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import ffjax
 from experiments.benchmark.numpy_paper import numpy_day
 from ffjax.errors import InputError
+from ffjax.methods.outputs.physics import narrowed, widened
 from ffjax.methods.paper import TABLE_1
+from ffjax.methods.paper.repair import repair
+from ffjax.methods.paper.rules import Past, day_of, hour_of
 from ffjax.methods.run import Swarm
 from ffjax.model import Renewable, Unit
 from tests.truth.brute_force import brute_force
-from tests.truth.cases import make_case
+from tests.truth.cases import make_case, random_case
 
 SMALL = Swarm(fireflies=20, iterations=60)
 
@@ -102,3 +107,17 @@ def test_a_time_limit_still_gives_a_whole_day():
 def test_what_it_cannot_honour_is_refused_by_name(fields, named):
     with pytest.raises(InputError, match=named):
         ffjax.solve(make_case([unit("a", 1, ramp_up=5)], [20], **fields), "paper")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_look_ahead_skips_no_limit_that_is_broken(seed):
+    case = widened(random_case(seed, features=(), units=4, periods=4))
+    day, rng = jax.tree.map(jnp.asarray, narrowed(day_of(case))), np.random.default_rng(seed)
+    for t in range(4):
+        hours = rng.choice([-9, -1, 1, 9], (1, 8)).astype(np.float32)
+        hour = hour_of(day, Past(jnp.asarray(hours), day.initial_power), jnp.int32(t))
+        positions = day.p_max * rng.random((1, 8), np.float32)
+        chosen = repair(day, hour, positions)
+        blind = repair(day, hour._replace(needed_later=hour.needed_later[:0]), positions)
+        broken = np.maximum(np.float64(chosen.on) @ np.array(hour.effect) - [hour.spare], 0).sum()
+        assert chosen.shortfall - blind.shortfall == pytest.approx(broken, abs=0.01)

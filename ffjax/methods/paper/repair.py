@@ -25,7 +25,8 @@ class Dispatch(NamedTuple):
 
 def repair(day: Day, hour: Hour, positions: Positions) -> Dispatch:
     asked = jnp.clip(positions, hour.low, hour.high)
-    on = _commit(hour, positions)
+    cut = _cut(hour, positions)
+    on = _rank(hour, positions) >= cut
     low, high = jnp.where(on, hour.low, 0), jnp.where(on, hour.high, 0)
     power = physics.leave_zones(day.physics, jnp.where(on, asked, 0), low, high)
     power, shortfall = physics.spread(day.physics, power, low, high, hour.load)
@@ -38,33 +39,38 @@ def repair(day: Day, hour: Hour, positions: Positions) -> Dispatch:
     if len(hour.needed_later) and day.ramps is not None:
         shortfall += _later_shortfall_under_ramps(day, day.ramps, hour, on, power)
     elif len(hour.needed_later):
-        shortfall += _later_shortfall(day, hour, on)
+        shortfall += _later_shortfall(day, hour, positions, cut)
     shortfall = jnp.maximum(shortfall - physics.tolerance(hour.load), 0)
     return Dispatch(on, power, row_sum(cost), shortfall)
 
 
-def _commit(hour: Hour, positions: Positions) -> Bool[Array, "firefly unit"]:
-    """Shut down the units that ask for the least, while the others can cover load and reserve."""
-    rank = positions * hour.rank_scale + hour.rank_offset
+def _rank(hour: Hour, positions: Positions) -> Float[Array, "firefly unit"]:
+    return positions * hour.rank_scale + hour.rank_offset
+
+
+def _cut(hour: Hour, positions: Positions) -> Float[Array, "firefly 1"]:
+    """The rank below which units shut down, while the others can cover load and reserve."""
+    rank = _rank(hour, positions)
     needed = hour.load if hour.reserve is None else hour.load + hour.reserve
     needed -= physics.tolerance(needed)
     cut = jnp.zeros((len(positions), 1), jnp.float32)
     for stride in STRIDES:
         capacity = row_sum(jnp.where(rank >= cut + stride, hour.high, 0))
         cut = jnp.where((capacity >= needed)[:, None], cut + stride, cut)
-    return rank >= cut
+    return cut
 
 
-def _later_shortfall(day: Day, hour: Hour, on: Array) -> Costs:
+def _later_shortfall(day: Day, hour: Hour, positions: Positions, cut: Array) -> Costs:
     """MW that later hours will lack or have in excess, whatever is done in between."""
 
     def by_limit() -> Costs:
+        on = _rank(hour, positions) >= cut  # handed in, it would be stored in every iteration
         used = jnp.matmul(on.astype(jnp.float32), hour.effect, precision="highest")
         return _beyond_rounding(day, used - hour.spare[None])
 
-    # In most hours the tightest limit has room for every unit's largest effect.
-    at_most = row_sum(jnp.where(on, hour.effect.max(axis=1)[None], 0))
-    return lax.cond(at_most.max() > hour.spare.min(), by_limit, lambda: jnp.zeros_like(at_most))
+    strain = row_sum(jnp.where(_rank(hour, positions) >= cut, hour.strain, 0))
+    in_doubt = (strain.max() > 1) | (hour.spare.min() < 0)  # in most hours, it never is
+    return lax.cond(in_doubt, by_limit, lambda: jnp.zeros_like(strain))
 
 
 def _later_shortfall_under_ramps(
