@@ -15,12 +15,16 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import jax
 import jaxlib
 from jax.experimental import serialize_executable
 from jax.stages import Compiled
 from platformdirs import user_cache_path
+
+_Stored = tuple[bytes, Any, Any]
+"""A program's code, and the pytrees that it takes and gives."""
 
 KEPT = 400
 """Files kept, of up to a few MB each. The least recently used go first."""
@@ -58,11 +62,12 @@ def foresee(job: str, devices: Sequence[jax.Device]) -> None:
     listing = folder() / f"{digest[:40]}.list"
     known: list[str] = []
     _lists[listing] = known, []
-    with contextlib.suppress(OSError, ValueError):
+    with contextlib.suppress(Exception):
         known += listing.read_text().splitlines()
         for name, count in map(str.split, known):
             path = listing.with_name(name)
-            _ahead[path] = ThreadPoolExecutor(1).submit(_load, path, devices[: int(count)])
+            stored = _read(path)  # here, since it imports the program's types
+            _ahead[path] = ThreadPoolExecutor(1).submit(_load, stored, devices[: int(count)])
 
 
 def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled]) -> Compiled:
@@ -74,7 +79,7 @@ def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled
         _remember(f"{path.name} {len(devices)}")
     # A file that is missing, cut short or not writable only costs a compilation.
     with contextlib.suppress(Exception):
-        return _ahead.pop(path).result() if path in _ahead else _load(path, devices)
+        return _ahead.pop(path).result() if path in _ahead else _load(_read(path), devices)
     compiled = build()
     with contextlib.suppress(Exception):
         _store(path, pickle.dumps(serialize_executable.serialize(compiled)))
@@ -88,10 +93,14 @@ def _remember(line: str) -> None:
             _store(listing, "\n".join(asked).encode())
 
 
-def _load(path: Path, devices: Sequence[jax.Device]) -> Compiled:
-    code, takes, gives = pickle.loads(path.read_bytes())
+def _read(path: Path) -> _Stored:
     with contextlib.suppress(OSError):
         os.utime(path)
+    return pickle.loads(path.read_bytes())
+
+
+def _load(stored: _Stored, devices: Sequence[jax.Device]) -> Compiled:
+    code, takes, gives = stored
     return serialize_executable.deserialize_and_load(
         code, takes, gives, backend=devices[0].client, execution_devices=devices
     )

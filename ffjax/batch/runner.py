@@ -83,7 +83,9 @@ class Runner:
 
         def build() -> Compiled:
             with jax.enable_x64(False):
-                return trace().lower().compile(_CPU_OPTIONS if self.platform == "cpu" else None)
+                lowered = trace().lower()
+                _drop_source_locations(lowered.compiler_ir())
+                return lowered.compile(_CPU_OPTIONS if self.platform == "cpu" else None)
 
         if name not in _loaded:
             began = time.perf_counter()
@@ -91,6 +93,14 @@ class Runner:
             _loaded[name] = cache.fetch(name, on, build) if ours else build()
             self.compile_seconds += time.perf_counter() - began
         return _loaded[name]
+
+
+def _drop_source_locations(module: Any) -> None:
+    """They are a quarter of a stored program, and of the time that it takes to load."""
+    from jax.extend.mlir.passmanager import PassManager
+
+    with module.context:
+        PassManager.parse("builtin.module(strip-debuginfo)").run(module.operation)
 
 
 def is_out_of_memory(error: Exception) -> bool:

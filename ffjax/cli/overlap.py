@@ -7,6 +7,7 @@ import pickle
 import re
 import sys
 from dataclasses import replace
+from importlib import import_module
 from itertools import islice
 from typing import TYPE_CHECKING, NoReturn
 
@@ -36,19 +37,30 @@ def request_beside_jax(words: list[str]) -> Request | None:
         _answer(words, writing)
     os.close(writing)
     with os.fdopen(reading, "rb") as pipe:
-        from ffjax import methods
-        from ffjax.batch import cache  # and with it JAX
-
+        _import_jax()
         answer = pipe.read()
     os.waitpid(child, 0)
     if not answer:
         return None
-    request = pickle.loads(answer)
-    # Loading a program unpickles its method's types, and threads must not import those.
-    methods.find(request.values["method"])
-    job = [request.values[key] for key in _CHOOSE_PROGRAMS]
-    cache.foresee(ascii(job), devices.find(request.values["device"]))
-    return request
+    from ffjax.batch import cache
+
+    values, request = pickle.loads(answer)
+    cache.foresee(ascii([values[key] for key in _CHOOSE_PROGRAMS]), devices.find(values["device"]))
+    return pickle.loads(request)  # which imports the solver, so it comes after
+
+
+def _import_jax() -> None:
+    """JAX looks for AMD's plugin by parsing every installed package's description, which is a
+    tenth of its import. Without AMD's driver there is nothing to find."""
+    from importlib import metadata
+
+    distributions = metadata.distributions
+    if not os.path.lexists("/dev/kfd"):
+        metadata.distributions = lambda **query: distributions(**query) if query else iter(())
+    try:
+        import_module("jax")
+    finally:
+        metadata.distributions = distributions
 
 
 def _answer(words: list[str], writing: int) -> NoReturn:
@@ -60,6 +72,7 @@ def _answer(words: list[str], writing: int) -> NoReturn:
             points = list(islice(request.points, MOST_POINTS + 1))
             if len(points) <= MOST_POINTS:
                 with os.fdopen(writing, "wb") as pipe:
-                    pipe.write(pickle.dumps(replace(request, points=points)))
+                    whole = pickle.dumps(replace(request, points=points))
+                    pipe.write(pickle.dumps((request.values, whole)))
     finally:
         os._exit(0)
