@@ -25,19 +25,18 @@ class Usage(NamedTuple):
     """Peak resident memory."""
 
 
-def run(command: Sequence[str], cores: int | None = None) -> Usage:
-    """Run in a folder of its own, on the first `cores` cores or on all."""
+def run(command: Sequence[str], cores: Sequence[int] = ()) -> Usage:
+    """Run in a folder of its own, on these cores or else on all."""
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as an installed command has it
     if cores:
-        allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
-        command = ["taskset", "-c", allowed, *command]
+        command = ["taskset", "-c", ",".join(map(str, cores)), *command]
     with tempfile.TemporaryDirectory() as folder:
         watched = [sys.executable, "-c", _WATCHER, *command]
         told = subprocess.check_output(watched, cwd=folder, env=environment)
     return Usage(*map(float, told.split()))
 
 
-def solve(words: Sequence[str], cores: int | None = None) -> tuple[Usage, dict]:
+def solve(words: Sequence[str], cores: Sequence[int] = ()) -> tuple[Usage, dict]:
     """One untracked solving command, and its result.json."""
     with tempfile.TemporaryDirectory() as folder:
         usage = run([*FFJAX, *words, "tracking=none", f"output={folder}"], cores)

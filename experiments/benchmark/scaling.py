@@ -1,7 +1,9 @@
 """How search time and peak memory grow, each point in a process of its own."""
 
+import os
 import statistics
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from experiments.benchmark import fleets
@@ -59,27 +61,41 @@ def measure(device: str, repeats: int, quick: bool) -> list[dict]:
     return rows
 
 
+def _turn(words: list[str]) -> tuple[float, float, float]:
+    """Search seconds on one core, on two, and at the pace of two commands with a core each."""
+
+    def seconds(*cores: int) -> float:
+        return solve([*words, "device=cpu"], cores)[1]["seconds"]["search"]
+
+    pair = sorted(os.sched_getaffinity(0))[:2]
+    with ThreadPoolExecutor(2) as pool:
+        side_by_side = statistics.harmonic_mean(pool.map(seconds, pair)) / 2
+    return seconds(pair[0]), seconds(*pair), side_by_side
+
+
 def cores(device: str, repeats: int, quick: bool) -> list[dict]:
-    """The fastest turns count: a virtual machine's host takes time from two busy cores first."""
     if devices.cores() < 2:
         return []
     batches = {
-        "sni-weekday, `guided`": ["runs=64"],
-        "sni-weekday, `paper`": ["method=paper", "runs=8"],
-        "valve40, `guided`": ["case=valve40", "runs=256"],
+        ("sni-weekday", "guided"): 4 if quick else 64,
+        ("sni-weekday", "paper"): 8,
+        ("valve40", "guided"): 256,
     }
     rows = []
-    for name, words in list(batches.items())[: 1 if quick else None]:
-        turns = [[solve([*words, "device=cpu"], n)[1] for n in (1, 2)] for _ in range(2 * repeats)]
-        one, two = ([turn[at]["seconds"]["search"] for turn in turns] for at in range(2))
+    for (case, method), runs in list(batches.items())[: 1 if quick else None]:
+        words = [f"case={case}", f"method={method}"]
+        solve([*words, "device=cpu"])  # compiles
+        words.append(f"runs={runs}")
+        turns = [_turn(words) for _ in range(repeats if quick else 3 * repeats)]
+        one, two, side_by_side = map(statistics.median, zip(*turns, strict=True))
         rows.append(
             {
-                "batch": name,
-                "runs": turns[0][0]["runs"],
-                "one core, s": f"{min(one):.2f}",
-                "two cores, s": f"{min(two):.2f}",
-                "faster by": f"{min(one) / min(two):.2f}",
-                "by the medians": f"{statistics.median(one) / statistics.median(two):.2f}",
+                "batch": f"{case}, `{method}`",
+                "runs": runs,
+                "one core, s": f"{one:.2f}",
+                "two cores, s": f"{two:.2f}",
+                "faster by": f"{one / two:.2f}",
+                "two separate commands, by": f"{one / side_by_side:.2f}",
             }
         )
     return rows
