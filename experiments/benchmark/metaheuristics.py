@@ -46,7 +46,8 @@ def jax_objective(case: Case, repair: str) -> Callable[[jax.Array], jax.Array]:
             power, left = physics.spread(laws, power, low, high, load)
         else:
             power = hour.snap(laws, power, jnp.full_like(power, np.inf), low, high)
-            power, _, left = hour.take_up_slack(laws, power, low, high, load)
+            before = physics.running_cost(laws, power)
+            power, _, left = hour.take_up_slack(laws, power, before, low, high, load)
         # Without the last term, CMA-ES drifts out of the box, where the cost is flat.
         outside = jnp.square(shares - inside).sum(axis=1)
         return physics.running_cost(laws, power).sum(axis=1) + 1e3 * left + 10 * outside

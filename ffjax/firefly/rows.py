@@ -21,15 +21,19 @@ def row_sum(table: Any) -> Any:
 
 
 def order_of(values: Float[Array, " row"]) -> Int[Array, " row"]:
-    """A stable `argsort`. A few dozen values are ranked sooner by comparing all pairs."""
+    """A stable `argsort` of float32 without NaN. A few dozen are ranked sooner pair by pair."""
     if len(values) > _FEW:
         return jnp.argsort(values)
-    padded = jnp.pad(values, (0, -len(values) % _LANES), constant_values=jnp.inf)
-    index = jnp.arange(len(padded), dtype=jnp.int32)
-    own, other = padded[:, None], padded[None]
-    ahead = jnp.where(index[None] < index[:, None], other <= own, other < own)
-    rank = _by_register(ahead.astype(jnp.int32))
-    return _by_register(jnp.where(rank[None] == index[:, None], index[None], 0))[: len(values)]
+    count, padding = len(values), (0, -len(values) % _LANES)
+    # As integers in the same order, one comparison also settles a tie by the index.
+    bits = lax.bitcast_convert_type(jnp.pad(values, padding, constant_values=jnp.inf), jnp.int32)
+    keys = lax.optimization_barrier(jnp.where(bits < 0, -(bits & 0x7FFFFFFF), bits))
+    index = jnp.arange(len(keys), dtype=jnp.int32)
+    earlier = (index[None] < index[:count, None]).astype(jnp.int32)
+    ahead = keys[None] < keys[:count, None] + earlier
+    rank = jnp.pad(_by_register(ahead.astype(jnp.int32)), padding, constant_values=-1)
+    rank = lax.optimization_barrier(rank)
+    return _by_register(jnp.where(rank[None] == index[:count, None], index[None], 0))
 
 
 def _by_register(table: Array) -> Array:
@@ -44,8 +48,16 @@ def product_before(factors: Float[Array, "row column"]) -> Float[Array, "row col
     while covered < columns or skipped:
         shifts = range(skipped, min(covered * _RADIX, columns) + skipped, covered)
         margin = shifts[-1] + -shifts[-1] % _LANES
-        padded = jnp.pad(factors, ((0, 0), (margin, 0)), constant_values=1)
-        padded = lax.optimization_barrier(padded)  # or each shift would work its factors out anew
+        # Without the barrier, each shift would work its factors out anew.
+        padded = lax.optimization_barrier(_after_ones(factors, margin))
         factors = reduce(operator.mul, [padded[:, margin - by :][:, :columns] for by in shifts])
         covered, skipped = covered * _RADIX, 0
     return factors
+
+
+def _after_ones(table: Array, margin: int) -> Array:
+    if margin <= _LANES:
+        return jnp.pad(table, ((0, 0), (margin, 0)), constant_values=1)
+    # A wider pad, or a fill of two dimensions, takes several times as long as this.
+    ones = lax.optimization_barrier(jnp.ones(table.size + len(table) * margin, table.dtype))
+    return lax.dynamic_update_slice(ones.reshape(len(table), -1), table, (0, margin))

@@ -83,7 +83,8 @@ def test_distinct_fireflies_do_not_gather_on_one_cost():
     assert final_costs(True) == list(range(8))
 
 
-@pytest.mark.parametrize("count", [1, 7, 64, 65])
+@pytest.mark.parametrize("count", [1, 7, 50, 64, 65])
 def test_ranking_is_a_stable_sort(count):
-    costs = np.random.default_rng(count).choice([-1, 0, 2, 2.5, np.inf], count).astype(np.float32)
+    values = [-np.inf, -3, -1, -0.0, 0, 2, np.nextafter(np.float32(2), 3), 2.5, np.inf]
+    costs = np.random.default_rng(count).choice(values, count).astype(np.float32)
     assert order_of(jnp.asarray(costs)).tolist() == np.argsort(costs, kind="stable").tolist()

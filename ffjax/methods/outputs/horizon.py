@@ -21,7 +21,8 @@ def decode(space: Space, bounds: Bounds, ramped: bool, asked: Days, radius: Days
     """Balanced outputs near those asked for, where the limits allow."""
 
     def balance(power: Outputs, low: Outputs, high: Outputs, load: Totals) -> Outputs:
-        by_one, _, left = take_up_slack(space.physics, power, low, high, load)
+        costs = laws.running_cost(space.physics, power)
+        by_one, _, left = take_up_slack(space.physics, power, costs, low, high, load)
         by_all, _ = laws.spread(space.physics, power, low, high, load)
         return jnp.where(left[:, None] > 0, by_all, by_one)
 

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from ffjax.methods.outputs import physics as laws
 from ffjax.methods.outputs.physics import Outputs, Physics, Totals
@@ -29,9 +29,9 @@ def snap(
 
 
 def take_up_slack(
-    physics: Physics, power: Outputs, low: Outputs, high: Outputs, load: Totals
+    physics: Physics, power: Outputs, costs: Outputs, low: Outputs, high: Outputs, load: Totals
 ) -> tuple[Outputs, Totals, Totals]:
-    """The unit that can balance the hour alone at least cost does so.
+    """The unit that can balance the hour alone at least cost does so. `costs` are `power`'s.
 
     Returns the outputs, what that adds to their cost, and the MW left if no unit can.
     """
@@ -42,22 +42,26 @@ def take_up_slack(
         shift = laws.smaller_root(gain, jnp.diagonal(physics.losses.quadratic)[None], shift)
     shifted = power + shift
     legal = (shifted >= low) & (shifted <= high) & (laws.zone_depth(physics, shifted) <= 0)
-    extra = laws.running_cost(physics, shifted) - laws.running_cost(physics, power)
-    extra = _made_distinct(jnp.where(legal, extra, _NONE))
-    least = extra.min(axis=1)
+    least, unit = _least(jnp.where(legal, laws.running_cost(physics, shifted) - costs, _NONE))
     found = least < _NONE / 2
-    chosen = extra == jnp.where(found, least, 0)[:, None]
+    unit = lax.optimization_barrier(jnp.where(found, unit, -1))  # once a row, not once an output
+    chosen = jnp.arange(power.shape[1], dtype=jnp.int32)[None] == unit[:, None]
     return (
-        jnp.where(chosen & found[:, None], shifted, power),
+        jnp.where(chosen, shifted, power),
         jnp.where(found, least, 0),
         jnp.where(found, 0, jnp.abs(missing)),
     )
 
 
-def _made_distinct(values: Float[Array, "row unit"]) -> Float[Array, "row unit"]:
-    """Write each column's number into the last bits, so that `min` does the work of `argmin`,
-    which a CPU does not vectorise."""
+def _least(values: Float[Array, "row unit"]) -> tuple[Totals, Int[Array, " row"]]:
+    """Each row's least value, nearly, and its column.
+
+    A CPU does not vectorise `argmin`, so the column's number rides in the last bits of a `min`.
+    """
     columns = values.shape[1]
+    last_bits = (1 << columns.bit_length()) - 1
+    values = lax.optimization_barrier(values)  # fused with what makes them, both are slower
     bits = lax.bitcast_convert_type(values + 1e-20, jnp.int32)  # zero has no bits to spare
-    bits = (bits & -(1 << columns.bit_length())) | jnp.arange(columns, dtype=jnp.int32)[None]
-    return lax.bitcast_convert_type(bits, jnp.float32)
+    bits = (bits & ~last_bits) | jnp.arange(columns, dtype=jnp.int32)[None]
+    least = lax.bitcast_convert_type(bits, jnp.float32).min(axis=1)
+    return least, lax.bitcast_convert_type(least, jnp.int32) & last_bits

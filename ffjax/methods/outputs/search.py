@@ -88,8 +88,9 @@ def _one_hour(sizes: Sizes, space: Space, reach: Scalar) -> engine.Problem:
         return snap(physics, *_kick(space, alpha, positions, focus, uniform(key, shape)), low, high)
 
     def evaluate(positions: Positions, key: Key) -> tuple[Positions, Costs]:
-        power, extra, left = take_up_slack(physics, positions, low, high, space.load)
-        cost = row_sum(jnp.where(space.bounds.on[0], laws.running_cost(physics, positions), 0))
+        costs = lax.optimization_barrier(laws.running_cost(physics, positions))  # used twice
+        power, extra, left = take_up_slack(physics, positions, costs, low, high, space.load)
+        cost = row_sum(jnp.where(space.bounds.on[0], costs, 0))
         shortfall = jnp.maximum(left - laws.tolerance(space.load), 0)
         return power, laws.penalised(cost + extra + space.start_cost, shortfall, space.dearest)
 

@@ -25,8 +25,10 @@ class Dispatch(NamedTuple):
 
 def repair(day: Day, hour: Hour, positions: Positions) -> Dispatch:
     asked = jnp.clip(positions, hour.low, hour.high)
-    cut = _cut(hour, positions)
-    on = _rank(hour, positions) >= cut
+    # The barrier keeps each use from working it out again.
+    rank = lax.optimization_barrier(positions * hour.rank_scale + hour.rank_offset)
+    cut = _cut(hour, rank)
+    on = rank >= cut
     low, high = jnp.where(on, hour.low, 0), jnp.where(on, hour.high, 0)
     power = physics.leave_zones(day.physics, jnp.where(on, asked, 0), low, high)
     power, shortfall = physics.spread(day.physics, power, low, high, hour.load)
@@ -39,36 +41,31 @@ def repair(day: Day, hour: Hour, positions: Positions) -> Dispatch:
     if len(hour.needed_later) and day.ramps is not None:
         shortfall += _later_shortfall_under_ramps(day, day.ramps, hour, on, power)
     elif len(hour.needed_later):
-        shortfall += _later_shortfall(day, hour, positions, cut)
+        shortfall += _later_shortfall(day, hour, rank, cut)
     shortfall = jnp.maximum(shortfall - physics.tolerance(hour.load), 0)
     return Dispatch(on, power, row_sum(cost), shortfall)
 
 
-def _rank(hour: Hour, positions: Positions) -> Float[Array, "firefly unit"]:
-    return positions * hour.rank_scale + hour.rank_offset
-
-
-def _cut(hour: Hour, positions: Positions) -> Float[Array, "firefly 1"]:
+def _cut(hour: Hour, rank: Float[Array, "firefly unit"]) -> Float[Array, "firefly 1"]:
     """The rank below which units shut down, while the others can cover load and reserve."""
-    rank = _rank(hour, positions)
     needed = hour.load if hour.reserve is None else hour.load + hour.reserve
     needed -= physics.tolerance(needed)
-    cut = jnp.zeros((len(positions), 1), jnp.float32)
+    cut = jnp.zeros((len(rank), 1), jnp.float32)
     for stride in STRIDES:
         capacity = row_sum(jnp.where(rank >= cut + stride, hour.high, 0))
         cut = jnp.where((capacity >= needed)[:, None], cut + stride, cut)
     return cut
 
 
-def _later_shortfall(day: Day, hour: Hour, positions: Positions, cut: Array) -> Costs:
+def _later_shortfall(day: Day, hour: Hour, rank: Array, cut: Array) -> Costs:
     """MW that later hours will lack or have in excess, whatever is done in between."""
 
     def by_limit() -> Costs:
-        on = _rank(hour, positions) >= cut  # handed in, it would be stored in every iteration
+        on = rank >= cut  # handed in, it would be stored in every iteration
         used = jnp.matmul(on.astype(jnp.float32), hour.effect, precision="highest")
         return _beyond_rounding(day, used - hour.spare[None])
 
-    strain = row_sum(jnp.where(_rank(hour, positions) >= cut, hour.strain, 0))
+    strain = row_sum(jnp.where(rank >= cut, hour.strain, 0))
     in_doubt = (strain.max() > 1) | (hour.spare.min() < 0)  # in most hours, it never is
     return lax.cond(in_doubt, by_limit, lambda: jnp.zeros_like(strain))
 
