@@ -13,7 +13,8 @@ import platform
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,6 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled
 from platformdirs import user_cache_path
 
-_Stored = tuple[bytes, Any, Any]
-"""A program's code, and the pytrees that it takes and gives."""
-
 KEPT = 400
 """Files kept, of up to a few MB each. The least recently used go first."""
 _TRACED_FOLDERS = ("batch", "firefly", "methods")
@@ -33,7 +31,26 @@ _FORESEEN = 2
 """A day's search has two programs, and loading either takes longer than running both."""
 _lists: dict[Path, tuple[list[str], list[str]]] = {}
 """The lines of a foreseen job's file: as they were, and as this process has asked for them."""
-_ahead: dict[Path, Future[Compiled]] = {}
+_ahead: dict[Path, Future["Loaded"]] = {}
+
+
+@dataclass
+class Loaded:
+    """A stored program. It is kept on flat arrays, so that loading it imports none of our types."""
+
+    _flat: Compiled
+    _pickled_tree: bytes
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._tree.unflatten(self._flat(*jax.tree.leaves(arguments)))
+
+    @property
+    def out_info(self) -> Any:
+        return self._tree.unflatten(self._flat.out_info)
+
+    @cached_property
+    def _tree(self) -> Any:
+        return pickle.loads(self._pickled_tree)
 
 
 def folder() -> Path:
@@ -66,11 +83,12 @@ def foresee(job: str, devices: Sequence[jax.Device]) -> None:
         known += listing.read_text().splitlines()
         for name, count in map(str.split, known):
             path = listing.with_name(name)
-            stored = _read(path)  # here, since it imports the program's types
-            _ahead[path] = ThreadPoolExecutor(1).submit(_load, stored, devices[: int(count)])
+            _ahead[path] = ThreadPoolExecutor(1).submit(_load, path, devices[: int(count)])
 
 
-def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled]) -> Compiled:
+def fetch(
+    name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled]
+) -> Compiled | Loaded:
     """The program stored under `name`, else the one that `build` makes."""
     hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
     key = hashlib.sha256(repr((_toolchain(), hardware, name)).encode()).hexdigest()
@@ -79,10 +97,10 @@ def fetch(name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled
         _remember(f"{path.name} {len(devices)}")
     # A file that is missing, cut short or not writable only costs a compilation.
     with contextlib.suppress(Exception):
-        return _ahead.pop(path).result() if path in _ahead else _load(_read(path), devices)
+        return _ahead.pop(path).result() if path in _ahead else _load(path, devices)
     compiled = build()
     with contextlib.suppress(Exception):
-        _store(path, pickle.dumps(serialize_executable.serialize(compiled)))
+        _store(path, _dumped(compiled))
     return compiled
 
 
@@ -93,17 +111,21 @@ def _remember(line: str) -> None:
             _store(listing, "\n".join(asked).encode())
 
 
-def _read(path: Path) -> _Stored:
+def _dumped(compiled: Compiled) -> bytes:
+    code, takes, gives = serialize_executable.serialize(compiled)
+    flat_takes = jax.tree.structure(((0,) * takes.num_leaves, {}))
+    flat_gives = jax.tree.structure([0] * gives.num_leaves)
+    return pickle.dumps((code, flat_takes, flat_gives, pickle.dumps(gives)))
+
+
+def _load(path: Path, devices: Sequence[jax.Device]) -> Loaded:
     with contextlib.suppress(OSError):
         os.utime(path)
-    return pickle.loads(path.read_bytes())
-
-
-def _load(stored: _Stored, devices: Sequence[jax.Device]) -> Compiled:
-    code, takes, gives = stored
-    return serialize_executable.deserialize_and_load(
+    code, takes, gives, tree = pickle.loads(path.read_bytes())
+    compiled = serialize_executable.deserialize_and_load(
         code, takes, gives, backend=devices[0].client, execution_devices=devices
     )
+    return Loaded(compiled, tree)
 
 
 def _store(path: Path, content: bytes) -> None:

@@ -33,7 +33,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_enable_fast_min_max": True,
     "xla_cpu_prefer_vector_width": 512,
 }
-_loaded: dict[str, Compiled] = {}
+_loaded: dict[str, Compiled | cache.Loaded] = {}
 
 
 class Runner:
@@ -74,7 +74,7 @@ class Runner:
 
     def compile(
         self, identity: tuple[Any, ...], on: Sequence[jax.Device], trace: Callable[[], Any]
-    ) -> Compiled:
+    ) -> Compiled | cache.Loaded:
         """Compile once for each (function, static, shapes of the arrays), and keep the result."""
         function, static, arrays = identity
         leaves, tree = jax.tree.flatten(arrays)

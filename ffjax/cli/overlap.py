@@ -20,6 +20,8 @@ MOST_POINTS = 5_000
 _CHOOSE_PROGRAMS = ("case", "method", "periods", "swarm.fireflies", "swarm.iterations")
 _PLAIN = re.compile(r"-m$|(?!hydra|experiment|method=(merit|milp)$)[a-z][\w.]*=")
 """A word that can neither set JAX's environment, nor spare the command from loading it."""
+_OPTIONAL = ("etils", "filelock", "pygments")
+"""JAX imports these where they are installed, for its own compilation cache and its debugger."""
 
 
 def request_beside_jax(words: list[str]) -> Request | None:
@@ -50,10 +52,16 @@ def request_beside_jax(words: list[str]) -> Request | None:
 
 
 def _import_jax() -> None:
-    """JAX looks for AMD's plugin by parsing every installed package's description, which is a
-    tenth of its import. Without AMD's driver there is nothing to find."""
+    """Import JAX without the slow parts that the command never uses.
+
+    Besides its optional packages, it looks for AMD's plugin by parsing every installed package's
+    description. Without AMD's driver there is nothing to find.
+    """
     from importlib import metadata
 
+    own_cache = "JAX_COMPILATION_CACHE_DIR" in os.environ
+    hidden = [name for name in _OPTIONAL if name not in sys.modules and not own_cache]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     distributions = metadata.distributions
     if not os.path.lexists("/dev/kfd"):
         metadata.distributions = lambda **query: distributions(**query) if query else iter(())
@@ -61,6 +69,8 @@ def _import_jax() -> None:
         import_module("jax")
     finally:
         metadata.distributions = distributions
+        for name in hidden:
+            del sys.modules[name]
 
 
 def _answer(words: list[str], writing: int) -> NoReturn:
