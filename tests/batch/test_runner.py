@@ -103,13 +103,16 @@ def test_a_stored_program_is_not_built_again_unless_damaged(tmp_path, monkeypatc
 
     def build():
         builds.append(1)
-        return jax.jit(lambda x: 2 * x).lower(np.float32(0)).compile()
+        double = jax.jit(lambda pair, unused: {"sum": 2 * (pair[0] + pair[1]), "none": None})
+        return double.lower((np.float32(0), np.float32(0)), None).compile()
 
     cache.fetch("double", jax.devices()[:1], build)
     if damage:
         (stored,) = tmp_path.iterdir()
         stored.write_bytes(stored.read_bytes()[:100])
-    assert cache.fetch("double", jax.devices()[:1], build)(np.float32(4)) == 8
+    double = cache.fetch("double", jax.devices()[:1], build)
+    assert double((np.float32(1), np.float32(3)), None) == {"sum": 8, "none": None}
+    assert double.out_info["sum"].dtype == np.float32
     assert len(builds) == 1 + damage
 
 
