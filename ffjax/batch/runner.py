@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import Mesh
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Compiled
 
 from ffjax.batch import cache, devices
@@ -64,7 +64,7 @@ class Runner:
     def call(self, function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
         """`function(static, *arrays)` on the first device, with NumPy arrays in and out."""
         first = self.devices[:1]
-        sharding = jax.sharding.SingleDeviceSharding(first[0])
+        sharding = NamedSharding(Mesh(np.array(first), ("run",)), PartitionSpec())
         compiled = self.compile(
             (function, static, arrays),
             first,
