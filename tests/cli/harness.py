@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -61,8 +60,6 @@ DEFAULTS = ("case=fleet", "method=merit", "tracking=none", "output=out")
 
 
 def start(*words, python=(), **environment):
-    # A shell's background job, as in CI, ignores Ctrl-C, and would hand that down.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
     return subprocess.Popen(
         [sys.executable, *python, "-m", "ffjax", *words],
         env=os.environ | environment,
