@@ -1,5 +1,6 @@
 """Repair and improvement in one: units answer the true cost of each hour with their best plans."""
 
+from collections.abc import Iterable
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -89,10 +90,14 @@ def adopt(
 def _sums(core: Core, where: list[Plans]) -> Float[Array, "period column firefly"]:
     reference, constant, terms, _ = core.cuts
     periods, columns = constant.shape
-    chosen = jnp.concatenate(where, axis=2).astype(jnp.float32)
-    changed = chosen - reference.reshape(periods, 1, -1).astype(jnp.float32)
+    changes = [
+        chosen.astype(jnp.float32) - reference[:, mode, None].astype(jnp.float32)
+        for mode, chosen in enumerate(where)
+    ]
+    # Fused into the product, these steps would take several times as long as it does.
+    changed = lax.optimization_barrier(jnp.concatenate(changes, axis=2).swapaxes(1, 2))
     terms = terms.reshape(periods, columns, -1)
-    sums = jnp.einsum("tcu,tfu->tcf", terms, changed, precision=lax.Precision.HIGHEST)
+    sums = jnp.einsum("tcu,tuf->tcf", terms, changed, precision=lax.Precision.HIGHEST)
     return sums + constant[..., None]
 
 
@@ -140,26 +145,25 @@ def _hour_cost(
     return cost + jnp.where(missed > 0, penalty * (missed + core.least_miss), 0), missed
 
 
-def costs_of_being_on(shape: DescentShape, core: Core, on: Plans, penalty: Array) -> list[Array]:
-    """For each mode: what an hour costs with one unit in it, over the hour with that unit off."""
+def costs_of_being_on(
+    shape: DescentShape, core: Core, on: Plans, penalty: Array
+) -> Float[Array, "mode period firefly core"]:
+    """What an hour costs with one unit in each mode, over the hour with that unit off."""
     where = in_modes(core, on)
-    sums = list(_spread(shape, core, _sums(core, where)).swapaxes(0, 1)[..., None])
-    terms = core.cuts.terms.transpose(1, 2, 0, 3)[..., None, :]  # [column, mode, period, 1, core]
+    sums = _spread(shape, core, _sums(core, where))[..., None]
+    terms = core.cuts.terms[..., None, :]  # [period, column, mode, 1, core]
+    columns = range(sums.shape[1])
 
-    def cost_with(changes: list[Array]) -> Array:
-        changed = [total + change for total, change in zip(sums, changes, strict=True)]
-        return _hour_cost(shape, core, changed, penalty)[0]
+    def cost(columns: Iterable[Array]) -> Array:
+        return _hour_cost(shape, core, list(columns), penalty)[0]
 
+    # Without the barriers XLA works their arrays out again for each use.
     if len(where) == 1:  # the hour as it is gives one of the two costs
-        sign = jnp.where(where[0], -1.0, 1.0)
-        now = _hour_cost(shape, core, sums, penalty)[0]
-        costs = [sign * (cost_with([sign * column[0] for column in terms]) - now)]
-    else:
-        own = [pick(where, list(column)) for column in terms]
-        off = cost_with([-term for term in own])
-        costs = [
-            cost_with([column[mode] - term for column, term in zip(terms, own, strict=True)])
-            + (barred[:, None] - off)
-            for mode, barred in enumerate(core.unusable)
-        ]
-    return lax.optimization_barrier(costs)  # or XLA works them out again for each use
+        sign = jnp.where(on, -1.0, 1.0)
+        flipped = cost(sums[:, at] + sign * terms[:, at, 0] for at in columns)
+        return lax.optimization_barrier(sign * (flipped - cost(sums.swapaxes(0, 1))))[None]
+    own = pick([chosen[:, None] for chosen in where], list(jnp.moveaxis(terms, 2, 0)))
+    others = lax.optimization_barrier(sums - own)
+    off = lax.optimization_barrier(cost(others.swapaxes(0, 1)))
+    costs = cost(others[None, :, at] + terms[:, at].swapaxes(0, 1) for at in columns)
+    return lax.optimization_barrier(costs + (core.unusable[:, :, None] - off[None]))

@@ -126,13 +126,13 @@ def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> 
     stubborn = _draw(key, 9, shape.fireflies, 1) < STUBBORN
     leniency = LENIENCY ** _draw(key, 1, 1, shape.fireflies, 1)
 
-    def pulled() -> list[Array]:
-        return [reduced[:, None] - arrays.pull_cost[None] * pull for reduced in arrays.reduced]
+    def pulled() -> Array:
+        return arrays.reduced[:, :, None] - (arrays.pull_cost[None] * pull)[None]
 
     def replan(number: Array, plan: plans.Best) -> plans.Best:
         penalty = core.penalty * jnp.where(number < ROUNDS, leniency, 1)
         marginal = partial(descent.costs_of_being_on, shape.descent, core, plan.on, penalty)
-        costs = _branch(number == 0, pulled, marginal)
+        costs = list(_branch(number == 0, pulled, marginal))
         answer = plans.cheapest(core.rules, costs, shape.descent.start_costs)
         movable = unflipped | ((number > 1) & ~stubborn)
         adopted = partial(descent.adopt, core, plan, answer, costs, movable)
