@@ -68,7 +68,7 @@ def dispatch_within(
         guess = found.schedule.power[:, case.columns.units]
         if Feature.RAMPS not in case.features or _obeys_ramps(case, limits, guess):
             return found
-    return Dispatcher(case, may_run=on).solve(on, np.array([limits.low, limits.high]), guess=guess)
+    return Dispatcher(case).solve(on, np.array([limits.low, limits.high]), guess=guess)
 
 
 def dispatch_by_lp(
@@ -84,7 +84,7 @@ def dispatch_by_lp(
 @lru_cache(maxsize=1)
 def _solved_lp(case: Case, commitment: bytes) -> tuple[Dispatcher, LpDispatch | None]:
     on = np.frombuffer(commitment, dtype=bool).reshape(case.available.shape)
-    dispatcher = Dispatcher(case, may_run=on)
+    dispatcher = Dispatcher(case)
     return dispatcher, dispatcher.solve(on)
 
 

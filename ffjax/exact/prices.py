@@ -49,7 +49,7 @@ def system_prices(case: Case, schedule: Schedule) -> SystemPrices:
     if within is None:
         dispatcher, solved = dispatch_by_lp(case, on, keep=False)
     else:
-        dispatcher = Dispatcher(case, may_run=on)
+        dispatcher = Dispatcher(case)
         solved = dispatcher.solve(on, within)
     if solved is None:
         return SystemPrices(np.full(len(on), np.nan))

@@ -55,12 +55,14 @@ class AnchoredDispatcher(Dispatcher):
         limits: Iterable[LineLimit] = (),
     ) -> None:
         self._anchor = anchor or Anchor(on * case.fleet.p_min, np.zeros(on.shape))
-        super().__init__(case, limits=limits, may_run=on)
+        self._on = on
+        super().__init__(case, limits=limits)
 
     def _build(self, limits: Iterable[LineLimit]) -> None:
         super()._build(limits)
+        self._extend(self._on)
         program, case, anchor, steps = self._program, self.case, self._anchor, self._units.steps
-        held = self._may_run & (anchor.weight > 0)
+        held = self._on & (anchor.weight > 0)
         down, up = np.broadcast_to(anchor.reach, (2, *held.shape))
         falls = program.add_columns(held, -anchor.slope, 0, down)
         rises = program.add_columns(held, anchor.slope, 0, up)
@@ -71,7 +73,7 @@ class AnchoredDispatcher(Dispatcher):
 
         lossy = np.full(len(held), case.kron is not None)
         self._loss, self._loss_rows = program.add_columns(lossy, lower=-np.inf), np.empty(0, int)
-        self._region = program.add_rows(self._may_run & lossy[:, None], [(1, steps)])
+        self._region = program.add_rows(self._on & lossy[:, None], [(1, steps)])
         if case.kron is not None:
             share = case.network.load_share if case.network else 1.0
             self.coupling.add_supply([(-share, self._loss[:, None])])
@@ -127,7 +129,7 @@ class AnchoredValue(AnchoredDispatcher):
 
     def at(self, power: ByUnit, deadline: float = math.inf) -> tuple[float, ByUnit]:
         """The whole cost, penalties included, and a subgradient. Infinite if the LP fails."""
-        case, program, on, rows = self.case, self._program, self._may_run, self._anchor_rows
+        case, program, on, rows = self.case, self._program, self._on, self._anchor_rows
         held, limits = rows != ABSENT, envelope(case, on, carried=False)
         if limits is None:
             return math.inf, 0 * power

@@ -35,7 +35,6 @@ from ffjax.model import Case, Schedule
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
-    from scipy.sparse import csr_array
 
     from ffjax.formulation.highs import Solution
 
@@ -118,11 +117,11 @@ class Coupling:
         given = np.broadcast_to(output.constant, case.available.shape)
         self._fixed = -case.bus_loads
         np.add.at(self._fixed.T, case.column_buses[columns.units], given.T)
-        self._supply = Entries.join([]).matrix(self._fixed.size, 1)
+        self._supply = Entries.join([])
         self.balance = Balance(program, -self.islands.total(self._fixed), penalty)
         # Headroom is mostly a limit less the output. Adding the balance to the reserve row cancels
         # the outputs, which leaves it far shorter.
-        self._folded = bool(case.reserve.any()) and _cancels(output.matrix, headroom.matrix)
+        self._folded = bool(case.reserve.any()) and _cancels(output.entries, headroom.entries)
         held = np.broadcast_to(headroom.constant, given.shape) @ case.fleet.gives_reserve
         held = held + sum(np.nansum(kind.reserve_up_to) for kind in (self.stores, self.reservoirs))
         need = case.reserve - held - self._folded * self._fixed.sum(axis=1)
@@ -174,13 +173,13 @@ class Coupling:
     def add_limits(self, limits: Iterable[LineLimit]) -> None:
         if self.lines:
             with self._owning():
-                self.lines.add(limits, self._supply)
+                self.lines.add(limits)
 
     def injections(self, solution: Solution) -> Float[np.ndarray, "period bus"]:
         """Supply less load at each bus of the network."""
-        values = values_of(np.arange(self._supply.shape[1]), solution)
-        supplied = (self._supply @ values).reshape(self._fixed.shape)
-        return self._fixed + supplied + self._shedding.pooled(solution)
+        place, column, value = self._supply
+        supplied = np.bincount(place, value * values_of(column, solution), self._fixed.size)
+        return self._fixed + supplied.reshape(self._fixed.shape) + self._shedding.pooled(solution)
 
     def broken_limits(self, solution: Solution) -> list[LineLimit]:
         """The worst line limits that a solution breaks and that have no row."""
@@ -191,9 +190,9 @@ class Coupling:
         broken = self.broken_limits(solution)
         with self._owning():
             if self.lines:
-                shed = self._shedding.split(solution, self.lines.limited)
-                self.add_supply([(1, shed)])
-                self.lines.add(broken, self._supply)
+                if (shed := self._shedding.split(solution, self.lines.limited)) is not None:
+                    self.add_supply([(1, shed)])
+                self.lines.add(broken)
             self.reservoirs.head.cut(solution)
         return any(self._spans[-1])
 
@@ -226,9 +225,8 @@ class Coupling:
         )
         own = np.zeros(len(program.row_lower))
         own[rows] = values_of(rows, duals)
-        reduced = program.cost.copy()
-        for row, column, value in program.entries:
-            np.subtract.at(reduced, column, own[row] * value)
+        row, column, value = Entries.join(program.entries)
+        reduced = program.cost - np.bincount(column, own[row] * value, len(program.cost))
         prices, (output, headroom) = self.prices(own), self._constants
         fleet, buses = self.case.fleet, self.case.column_buses[self.case.columns.units]
         earned = (prices.energy[:, buses] - prices.emission * fleet.emissions) * output
@@ -304,24 +302,18 @@ class Coupling:
 
     def _at_buses(self, power: Linear, buses: Int[np.ndarray, " n"], sign: int = 1) -> Entries:
         """Entries whose rows are period·buses + bus."""
-        entries = power.matrix.tocoo()
-        period, own = np.divmod(entries.row, max(len(buses), 1))
-        return Entries(period * self._fixed.shape[1] + buses[own], entries.col, sign * entries.data)
+        row, column, value = power.entries
+        period, own = np.divmod(row, max(len(buses), 1))
+        return Entries(period * self._fixed.shape[1] + buses[own], column, sign * value)
 
     def _by_period(self, table: Linear, weights: np.ndarray) -> Entries:
         """The weighted sum over each period, as entries whose rows are periods."""
-        entries = table.matrix.tocoo()
-        period, own = np.divmod(entries.row, max(len(weights), 1))
-        return Entries(period, entries.col, entries.data * weights[own])
-
-    def _summed(self, entries: Entries) -> Entries:
-        """With one entry in each place, and none that is 0."""
-        total = entries.matrix(entries.row.max(initial=0) + 1, len(self.program.cost) + 1).tocoo()
-        kept = np.abs(total.data) > 1e-12
-        return Entries(total.row[kept], total.col[kept], total.data[kept])
+        row, column, value = table.entries
+        period, own = np.divmod(row, max(len(weights), 1))
+        return Entries(period, column, value * weights[own])
 
     def _add_to(self, rows: Columns, entries: Entries) -> None:
-        row, column, value = self._summed(entries)
+        row, column, value = entries.summed()
         self.program.add_entries(rows.ravel()[row], column, value)
 
     def _enter(self, supply: Entries, spare: Entries) -> None:
@@ -335,10 +327,8 @@ class Coupling:
             parts = [spare, supply._replace(row=period)] if self._folded else [spare]
             self._add_to(self.reserve.rows, Entries.join(parts))
         if self.lines:
-            matrix = supply.matrix(self._fixed.size, len(self.program.cost))
-            self.lines.enter(matrix)
-            self._supply.resize(matrix.shape)
-            self._supply = self._supply + matrix
+            self.lines.enter(supply)
+            self._supply = Entries.join([self._supply, supply])
 
     def _enter_emissions(self, power: Linear, place: slice) -> None:
         if self.case.emission_cap is not None:
@@ -346,12 +336,9 @@ class Coupling:
             self._add_to(self.cap.row, entries._replace(row=0 * entries.row))
 
 
-def _cancels(first: csr_array, second: csr_array) -> bool:
+def _cancels(first: Entries, second: Entries) -> bool:
     """Whether the sum of two matrices has no more entries than the second."""
-    first, second = first.tocsr(copy=True), second.tocsr(copy=True)
-    for matrix in (first, second):
-        matrix.resize(first.shape[0], max(first.shape[1], second.shape[1]))
-    return bool((first + second).nnz <= second.nnz)
+    return len(Entries.join([first, second]).summed().row) <= len(second.summed().row)
 
 
 def _least(slope: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:

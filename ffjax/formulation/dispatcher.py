@@ -1,4 +1,4 @@
-"""Economic dispatch as one warm-started LP, in which only bounds change between commitments."""
+"""Economic dispatch as one warm-started LP, in which mostly bounds change between commitments."""
 
 from __future__ import annotations
 
@@ -86,28 +86,27 @@ class Dispatcher:
 
     Exact for convex costs; any other is replaced by its lower hull. Valve terms, zones, Kron
     losses and minimum times are ignored. Each MW that is missed costs `penalty`, which by default
-    is more than serving it could. `may_run` leaves out columns that no commitment will use.
+    is more than serving it could.
     """
 
     def __init__(
-        self,
-        case: Case,
-        penalty: float | None = None,
-        limits: Iterable[LineLimit] = (),
-        may_run: Bool[np.ndarray, "period unit"] | None = None,
+        self, case: Case, penalty: float | None = None, limits: Iterable[LineLimit] = ()
     ) -> None:
-        self.case, self._may_run = case, ~case.outage if may_run is None else may_run
+        self.case = case
         self._prohibitive, self._passes = prohibitive_penalty(case), _MOST_PASSES
         self.penalty = self._prohibitive if penalty is None else penalty
         self._build(limits)
 
     def _build(self, limits: Iterable[LineLimit]) -> None:
         self._program = program = LinearProgram()
-        self._units = units = CommittedUnits(program, self.case, self._may_run)
-        self.coupling = Coupling(
-            program, self.case, units.output, units.headroom, self.penalty, limits
-        )
+        self._units = CommittedUnits(program, self.case)
+        thermal = self._units.extend(self._units.stated)
+        self.coupling = Coupling(program, self.case, *thermal, self.penalty, limits)
         self._lp = Simplex(program, simplex_dual_edge_weight_strategy=_STEEPEST_EDGE)
+
+    def _extend(self, on: Bool[np.ndarray, "period unit"]) -> None:
+        if (on & ~self._units.stated).any():
+            self.coupling.add_thermal(*self._units.extend(on))
 
     def solve(
         self,
@@ -128,6 +127,7 @@ class Dispatcher:
         limits = envelope(case, on, within, carried=False)
         if limits is None or envelope(case, on, within) is None:
             return None
+        self._extend(on)
         units.commit(limits, guess)
         relaxed = self._optimum(deadline)
         if relaxed is None:

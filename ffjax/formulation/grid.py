@@ -6,7 +6,7 @@ PTDF is the power transfer distribution factor and LODF the line outage distribu
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -79,7 +79,7 @@ class Grid:
         self._references = by_degree[np.unique(self.island[by_degree], return_index=True)[1]]
         self._free = np.setdiff1d(np.arange(len(buses)), self._references)
 
-        susceptance = 1 / np.array([line.reactance for line in lines], float)
+        self._susceptance = susceptance = 1 / np.array([line.reactance for line in lines], float)
         self._reduced = self._incidence[:, self._free]
         self._flow_by_angle = diags_array(susceptance, shape=(count, count)) @ self._reduced
         try:
@@ -96,6 +96,7 @@ class Grid:
         shifted = BASE_MVA * susceptance * np.radians([line.shift for line in lines])
         self._loop_flows = self._transfers(self._reduced.T @ shifted) - shifted
         self._ptdf = lru_cache(_CACHED_FACTORS // len(buses))(self._ptdf_row)
+        self._lodf = cache(self._lodf_entry)
 
     def _transfers(self, injections: np.ndarray) -> np.ndarray:
         """The flows [line, ...] of injections [free bus, ...], without phase shifts."""
@@ -107,10 +108,11 @@ class Grid:
 
     def _ptdf_row(self, line: int) -> Float[np.ndarray, " bus"]:
         row = np.zeros(len(self.island))
-        row[self._free] = self._lu.solve(self._flow_by_angle[[line]].toarray()[0])
+        row[self._ends[:, line]] = self._susceptance[line], -self._susceptance[line]
+        row[self._free], row[self._references] = self._lu.solve(row[self._free]), 0.0
         return row
 
-    def _lodf(self, line: int, outage: int) -> float:
+    def _lodf_entry(self, line: int, outage: int) -> float:
         start, end = self._ends[:, outage]
         monitored, lost = self._ptdf(line), self._ptdf(outage)
         return float((monitored[start] - monitored[end]) / (1 - lost[start] + lost[end]))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
@@ -61,6 +60,15 @@ class Entries(NamedTuple):
         none = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
         return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
+    def summed(self) -> Entries:
+        """In order of row and column, with one entry in each place, and none that is 0."""
+        place = self.row.astype(np.int64) * (self.column.max(initial=0) + 1) + self.column
+        order = np.argsort(place, kind="stable")
+        starts = np.flatnonzero(np.diff(place[order], prepend=-1))
+        total = np.add.reduceat(self.value[order], starts)
+        kept = np.abs(total) > 1e-12
+        return Entries(self.row[order[starts[kept]]], self.column[order[starts[kept]]], total[kept])
+
     def matrix(self, rows: int, columns: int) -> csr_array:
         """As a SciPy matrix. Entries in the same place add up."""
         from scipy.sparse import csr_array
@@ -71,8 +79,8 @@ class Entries(NamedTuple):
 class Linear(NamedTuple):
     """A table [period, n] that is linear in a program's columns."""
 
-    matrix: csr_array
-    """[period·n + i, column]. It may have fewer columns than the program."""
+    entries: Entries
+    """Their rows are period·n + i."""
     constant: Float[np.ndarray, "period n"] | float = 0.0
 
     @classmethod
@@ -82,8 +90,7 @@ class Linear(NamedTuple):
         terms: Iterable[Term],
         constant: Float[np.ndarray, "period n"] | float = 0.0,
     ) -> Linear:
-        entries = Entries.of(np.ones(shape, dtype=bool), terms)
-        return cls(entries.matrix(math.prod(shape), entries.column.max(initial=0) + 1), constant)
+        return cls(Entries.of(np.ones(shape, dtype=bool), terms), constant)
 
 
 class LinearProgram:
@@ -110,6 +117,8 @@ class LinearProgram:
     ) -> Columns:
         """A column for each true element of `where`."""
         columns = _numbered(where, len(self.cost))
+        if not where.any():
+            return columns
         self.cost = _extended(self.cost, cost, where)
         self.lower = _extended(self.lower, lower, where)
         self.upper = _extended(self.upper, upper, where)
@@ -138,9 +147,9 @@ class LinearProgram:
     def add_entries(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """Coefficients in places that have none yet. The three are broadcast together."""
         row, column, value = np.broadcast_arrays(rows, columns, values)
-        kept = (row != ABSENT) & (column != ABSENT) & (value != 0)
-        places = row[kept].astype(np.int32), column[kept].astype(np.int32)
-        self.entries.append(Entries(*places, value[kept].astype(float)))
+        if (kept := (row != ABSENT) & (column != ABSENT) & (value != 0)).any():
+            places = row[kept].astype(np.int32), column[kept].astype(np.int32)
+            self.entries.append(Entries(*places, value[kept].astype(float)))
 
     @property
     def rows(self) -> Rows:
@@ -173,6 +182,9 @@ def values_of(columns: Columns, solution: Float[np.ndarray, " column"]) -> np.nd
     """The columns' values, or the rows' duals; 0 where ABSENT, or newer than the solution."""
     if not columns.size:
         return np.zeros(columns.shape)
+    if columns.size < len(solution):  # then copying the solution would take longest
+        known = (columns != ABSENT) & (columns < len(solution))
+        return np.where(known, solution.take(columns, mode="clip"), 0.0)
     return np.append(solution, 0.0)[np.minimum(columns, len(solution))]
 
 

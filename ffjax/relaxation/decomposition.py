@@ -26,8 +26,12 @@ from ffjax.relaxation.system import Multipliers, System
 ROUNDS = 40
 SPREAD = np.array([0.0, -1.0, 1.0, -0.3, 0.3, -3.0, 3.0, 0.1])
 """The units plan at the prices, and at the prices moved by these multiples of a shrinking share."""
+FIRST_SPREAD, NARROW_SPREAD = 0.06, 0.005
+"""That share at first. Without start costs and ramps the first prices are nearly right."""
 TOLERANCE = 3e-5
 """The share of the cost by which the master may end above the bound."""
+FEW_ROUNDS, STALLED = 5, 2e-4
+"""From this round on it may be this far above, once a round moves it by under half as much."""
 
 Planner = Callable[[list[np.ndarray]], tuple[np.ndarray, np.ndarray]]
 """The cheapest plans and their start-up costs, for costs by mode as [period, lane, unit]."""
@@ -89,60 +93,61 @@ def decompose(
     if envelope is None:
         return None
     prices, limits = envelope
-    spread = 0.06
+    responses = system.respond(whole, prices)
+    spread = FIRST_SPREAD if whole.ramped or whole.rules.off.switch_cost.any() else NARROW_SPREAD
 
-    def offer(prices: Multipliers) -> tuple[np.ndarray, np.ndarray]:
-        on, start_cost = plan(_lane_costs(whole, prices, spread))
-        return on[..., :count].swapaxes(0, 1), start_cost[:, :count].astype(float)
+    def offer() -> tuple[np.ndarray, np.ndarray]:
+        on, start_cost = plan(_lane_costs(whole, prices, responses, spread))
+        return on[..., :count], start_cost[:, :count].astype(float)
 
-    on, start_cost = offer(prices)
+    on, start_cost = offer()
     fleet = system.only(np.arange(count), whole.offers)
-    master = Master(case, fleet, on[0], start_cost[0], penalty, limits)
-    bound = -math.inf
-    for _ in range(ROUNDS):
-        added = sum(master.add_plans(*lane) for lane in zip(on, start_cost, strict=True))
+    master = Master(case, fleet, on[:, 0], start_cost[0], penalty, limits)
+    coupling, bound, objective = master.coupling, -math.inf, math.inf
+    for number in range(1, ROUNDS + 1):
+        added = master.add_plans(on, start_cost)
         solution = master.simplex.solve()
         if solution is None:
             return None
-        duals = master.coupling.prices(solution.duals)
+        duals = coupling.prices(solution.duals)
         prices = unit_prices(case, whole, duals, *master.ramp_prices(solution.duals))
-        costs = [response.cost for response in system.respond(whole, prices)]
-        own = plans.cheapest_cost(whole.rules, costs).sum()
-        bound = max(bound, master.coupling.dual_value(solution.duals) + own)
-        share, power = master.mix(solution.values)
-        other_costs = master.coupling.costs(solution.values, stored=False)
-        last = Decomposition(
-            bound=bound + offers.stops_owed(case),
-            prices=prices,
-            duals=duals,
-            share=share,
-            roundings=master.roundings(solution.values),
-            schedule=master.coupling.schedule(solution.values, share > 0, power),
-            other_costs=other_costs,
-            stored_cost=float((master.coupling.costs(solution.values) - other_costs).sum()),
-            reserve=master.reserve(solution.values),
-            limits=master.coupling.limits,
-        )
-        gap = (solution.objective - bound) / max(abs(solution.objective), 1e-9)
-        rows = master.add_broken_rows(solution.values)
-        refined = master.coupling.refine(solution.values)
-        if abs(gap) < TOLERANCE and not (rows or refined):
+        responses = system.respond(whole, prices)
+        own = plans.cheapest_cost(whole.rules, [response.cost for response in responses]).sum()
+        bound = max(bound, coupling.dual_value(solution.duals) + own)
+        before, objective, values = objective, solution.objective, solution.values
+        gap, moved = np.array([objective - bound, objective - before]) / max(abs(objective), 1e-9)
+        stalled = number >= FEW_ROUNDS and max(abs(gap), 2 * abs(moved)) < STALLED
+        if stalled or number == ROUNDS or time.monotonic() > deadline:
             break
-        if not (added or rows or refined) or time.monotonic() > deadline:
+        grown = master.add_broken_ramps(values) | coupling.refine(values)
+        if not grown and (abs(gap) < TOLERANCE or not added):
             break
         spread = min(0.7 * spread, max(3 * gap, 0.002))
-        on, start_cost = offer(prices)
-    return last
+        on, start_cost = offer()
+    share, power = master.mix(values)
+    other_costs = coupling.costs(values, stored=False)
+    return Decomposition(
+        bound=bound + offers.stops_owed(case),
+        prices=prices,
+        duals=duals,
+        share=share,
+        roundings=master.roundings(values),
+        schedule=coupling.schedule(values, share > 0, power),
+        other_costs=other_costs,
+        stored_cost=float((coupling.costs(values) - other_costs).sum()),
+        reserve=master.reserve(values),
+        limits=coupling.limits,
+    )
 
 
-def _lane_costs(whole: System, prices: Multipliers, spread: float) -> list[np.ndarray]:
+def _lane_costs(
+    whole: System, prices: Multipliers, responses: list[system.Response], spread: float
+) -> list[np.ndarray]:
     """By mode, the cost of an hour on at each of the lanes' prices, to first order."""
-    responses = system.respond(whole, prices)
     moved = spread * SPREAD[:, None] * (np.abs(prices.energy) + 0.1 * whole.price_scale)[:, None]
-    return [
-        (r.cost[:, None] - moved * (whole.offers.p_min + r.output)[:, None]).astype(np.float32)
-        for r in responses
-    ]
+    tables = [(r.cost, whole.offers.p_min + r.output) for r in responses]
+    moved, tables = system.single((moved, tables))
+    return [cost[:, None] - moved * power[:, None] for cost, power in tables]
 
 
 def _envelope_prices(

@@ -1,19 +1,19 @@
 """The restricted master LP of a Dantzig-Wolfe decomposition by unit.
 
-Each unit runs a mix of the on/off plans that it has been given. Its outputs stay continuous: a
-cell, which is one unit in one period and mode, has a column for its share of the mix and one for
-each cost segment. A plan's column holds only its differences from the unit's first plan, so a cell
-on which all plans agree needs no row. Rows that bound segments by shares, and ramp rows, are added
-when a solution breaks them.
+Each unit runs a mix of the on/off plans that it has been given, and its outputs stay continuous.
+A cell is one unit in one period and mode. A plan's column holds only its differences from the
+unit's first plan. So a cell on which all plans agree needs no row, and has a column for each cost
+segment. Any other has a column for each end of a segment, and a row in which their weights add up
+to its share of the mix. Ramp rows are added when a solution breaks them.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from ffjax.formulation import ABSENT, Coupling, Linear, LinearProgram, LineLimit, Simplex
-from ffjax.formulation.program import earlier, values_of
+from ffjax.formulation.program import Entries, values_of
 from ffjax.model import Case
 from ffjax.relaxation import offers
 from ffjax.relaxation.offers import FIRST, MODES, Offers
@@ -22,10 +22,34 @@ CHORDS = 6
 """Straight pieces that stand for a quadratic cost."""
 BROKEN = 1e-4
 """MW by which a solution must miss a row that is left out before the row is added."""
+RISE, FALL, REACH = range(3)
+"""The ramp rows. The last limits the rise to the unit's ceiling, which is its reserve."""
+
+
+class _CellColumns(NamedTuple):
+    """Columns of cells, and what each gives at a value of 1."""
+
+    column: Int[np.ndarray, " column"]
+    period: Int[np.ndarray, " column"]
+    unit: Int[np.ndarray, " column"]
+    mode: Int[np.ndarray, " column"]
+    share: Float[np.ndarray, " column"]
+    output: Float[np.ndarray, " column"]
+    """MW above p_min."""
+
+    @classmethod
+    def of(cls, columns: np.ndarray, share: float, output: np.ndarray | float) -> "_CellColumns":
+        """From tables [period, unit, mode, any]."""
+        at = np.nonzero(columns != ABSENT)
+        output = np.broadcast_to(output, columns.shape)[at]
+        return cls(columns[at], *at[:3], np.full(len(output), share), output)  # type: ignore[call-arg]
+
+    def joined(self, other: "_CellColumns") -> "_CellColumns":
+        return self._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Master:
-    """Grows by `add_plans` and `add_broken_rows`. Each `simplex.solve` starts from the last."""
+    """Grows by `add_plans` and `add_broken_ramps`. Each `simplex.solve` starts from the last."""
 
     def __init__(
         self,
@@ -37,80 +61,99 @@ class Master:
         limits: tuple[LineLimit, ...],
     ) -> None:
         self._fleet, self._start_cost = fleet, start_cost
-        self._low, self._ceiling = (np.moveaxis(a, 0, -1) for a in (fleet.low, fleet.ceiling))
-        self._ceiling = np.maximum(self._ceiling, self._low)
-        self._base, self._slope, self._width = _segments(fleet)
-        cells, unit_hours = self._low.shape, first.shape
-        self._share, self._share_row = np.full((2, *cells), ABSENT)
-        self._fill = np.full(self._width.shape, ABSENT)
-        self._fill_is_bounded = np.zeros(self._width.shape, bool)
-        self._ramp_rows = np.full((3, *unit_hours), ABSENT)
-        modes = MODES[: cells[-1]]
-        self._follows = np.array([age != FIRST for age, _ in modes]) * 1.0
-        self._continues = np.array([not last for _, last in modes]) * 1.0
+        self._knots, self._cost = _knots(fleet)
+        self._ceiling = np.maximum(np.moveaxis(fleet.ceiling, 0, -1), self._knots[..., 0])
+        self._width = np.diff(self._knots)
+        self._width[self._width < 1e-9] = 0
+        self._ramp_rows = np.full((3, *first.shape), ABSENT)
+        self._share_rows = np.full(self._ceiling.shape, ABSENT)
 
-        self.program = LinearProgram()
-        self.program.offset = float(start_cost.sum())
-        self._first = self._cells(first)
-        self._mix_rows = self.program.add_rows(np.ones(len(start_cost), bool), [], upper=1.0)
-        self._plans = [(first, np.full(len(start_cost), ABSENT))]
-        thermal = self._add_cells(self._first, 1.0)
-        self.coupling = Coupling(self.program, case, *thermal, penalty=penalty, limits=limits)
-        self.simplex = Simplex(self.program)
+        self.program = program = LinearProgram()
+        program.offset = float(start_cost.sum())
+        units = np.arange(len(start_cost))
+        self._first = self._cells(first, units)
+        self._mix_rows = program.add_rows(units >= 0, [], upper=1.0)
+        self._plans, self._owners, self._weights = first, units, np.full(len(units), ABSENT)
+        self._known = set(_keys(first, units))
+
+        self._least = program.add_columns(self._first[..., None], self._cost[..., :1], 1.0, 1.0)
+        slope = np.diff(self._cost) / np.maximum(self._width, 1e-9)
+        self._fill = program.add_columns(
+            self._first[..., None] & (self._width > 0), slope, 0.0, self._width
+        )
+        self._columns = _CellColumns.of(self._least, 1.0, self._knots[..., :1])
+        self._columns = self._columns.joined(_CellColumns.of(self._fill, 0.0, 1.0))
+        self.coupling = Coupling(program, case, *self._thermal(self._columns), penalty, limits)
+        self.simplex = Simplex(program)
 
     def add_plans(
         self,
-        on: Bool[np.ndarray, "period unit"],
-        start_cost: Float[np.ndarray, " unit"],
+        on: Bool[np.ndarray, "period lane unit"],
+        start_cost: Float[np.ndarray, "lane unit"],
     ) -> int:
         """Give the units these plans, unless they have them. Returns how many are new."""
-        new = np.all([(on != known).any(axis=0) for known, _ in self._plans], axis=0)
-        if not new.any():
+        lane, unit = np.nonzero((on != self._plans[:, None, : on.shape[2]]).any(axis=0))
+        places = dict(zip(_keys(on[:, lane, unit], unit), range(len(unit)), strict=True))
+        if not (new := [at for key, at in places.items() if key not in self._known]):
             return 0
-        program, on = self.program, np.where(new, on, self._plans[0][0])
-        change = self._cells(on) * 1.0 - self._first
-        if (fresh := (change > 0) & (self._share == ABSENT)).any():
-            self.coupling.add_thermal(*self._add_cells(fresh, 0.0))
-        opened = (change != 0) & (self._share_row == ABSENT)
-        program.lower[self._share[opened]] = 0.0
-        first = self._first * 1.0
-        self._share_row[opened] = program.add_rows(opened, [(1.0, self._share)], first, first)[
-            opened
-        ]
-        weight = program.add_columns(new, start_cost - self._start_cost, 0.0, 1.0)
-        program.add_entries(self._mix_rows[new], weight[new], np.ones(new.sum()))
-        at = np.nonzero(change)
-        program.add_entries(self._share_row[at], weight[at[1]], -change[at])
-        self._plans.append((on, weight))
-        return int(new.sum())
+        self._known.update(places)
+        program, lane, unit = self.program, lane[new], unit[new]
+        plans = on[:, lane, unit]
+        change = self._cells(plans, unit) * 1.0 - self._first[:, unit]
+        period, plan, mode = np.nonzero(change)
+        touched = np.zeros(self._first.shape, bool)
+        touched[period, unit[plan], mode] = True
+        self._open(touched & (self._share_rows == ABSENT))
 
-    def add_broken_rows(self, values: np.ndarray) -> int:
-        """Add the units' own rows that a solution breaks. Returns how many."""
-        share, fill = values_of(self._share, values), values_of(self._fill, values)
-        over = (fill > self._width * share[..., None] + BROKEN) & ~self._fill_is_bounded
-        # A neighbouring segment would break its row next.
-        over = over.any(axis=-1, keepdims=True) & (fill > 0) & ~self._fill_is_bounded
-        self.program.add_rows(
-            over, [(1.0, self._fill), (-self._width, self._share[..., None])], upper=0.0
-        )
-        self._fill_is_bounded |= over
-        return int(over.sum()) + (self._add_ramp_rows(values) if len(self._follows) > 1 else 0)
+        cost = start_cost[lane, unit] - self._start_cost[unit]
+        weights = program.add_columns(unit >= 0, cost, 0.0, 1.0)
+        program.add_entries(self._mix_rows[unit], weights, 1.0)
+        rows = self._share_rows[period, unit[plan], mode]
+        program.add_entries(rows, weights[plan], -change[period, plan, mode])
+        self._plans = np.hstack([self._plans, plans])
+        self._owners = np.append(self._owners, unit)
+        self._weights = np.append(self._weights, weights)
+        return len(new)
+
+    def add_broken_ramps(self, values: np.ndarray) -> bool:
+        """Add the ramp rows that a solution breaks. Returns whether there were any."""
+        if self._first.shape[2] == 1:
+            return False
+        used = np.flatnonzero(values_of(self._columns.column, values))
+        place, column, value = self._ramp_terms(self._columns._make(a[used] for a in self._columns))
+        excess = np.bincount(place, value * values[column], self._ramp_rows.size)
+        broken = (excess.reshape(self._ramp_rows.shape) > BROKEN) & (self._ramp_rows == ABSENT)
+        broken[REACH] &= self.coupling.case.reserve[:, None] * self._fleet.gives_reserve > 0
+        if not broken.any():
+            return False
+        program, shape = self.program, broken.shape[1:]
+        withheld = program.add_columns(broken[REACH], 0.0, 0.0, self._ceiling.max(axis=-1))
+        self.coupling.add_thermal(Linear.of(shape, []), Linear.of(shape, [(-1.0, withheld)]))
+        rows = program.add_rows(broken, [], upper=0.0)
+        program.add_entries(rows[REACH], withheld, -1.0)
+        place, column, value = self._ramp_terms(self._columns)
+        program.add_entries(rows.ravel()[place], column, value)
+        self._ramp_rows[broken] = rows[broken]
+        return True
 
     def mix(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A solution's share on and its MW, each as [period, unit]."""
-        share = values_of(self._share, values)
-        output = self._low * share + values_of(self._fill, values).sum(axis=-1)
-        on = share.sum(axis=-1)
-        return on, on * self._fleet.p_min + output.sum(axis=-1)
+        own, shape = self._columns, self._first.shape[:2]
+        place, value = own.period * shape[1] + own.unit, values_of(own.column, values)
+        on, output = (
+            np.bincount(place, value * gives, shape[0] * shape[1]).reshape(shape)
+            for gives in (own.share, own.output)
+        )
+        return on, on * self._fleet.p_min + output
 
     def roundings(self, values: np.ndarray) -> Bool[np.ndarray, "3 period unit"]:
         """Of the plans that each unit mixes: the heaviest, the most on, and the least on."""
-        weights = np.array([values_of(weight, values) for _, weight in self._plans])
-        weights[0] = 1 - weights.sum(axis=0)
-        plans = np.array([on for on, _ in self._plans])
-        hours, unused = plans.sum(axis=1), np.where(weights > 1e-6, 0, np.inf)
-        chosen = np.argmax([weights, hours + weights - unused, weights - hours - unused], axis=1)
-        return np.take_along_axis(plans, chosen[:, None], axis=0)
+        weights, count = values_of(self._weights, values), len(self._mix_rows)
+        weights[:count] = 1 - np.bincount(self._owners, weights)
+        hours, unused = self._plans.sum(axis=0), np.where(weights > 1e-6, 0, np.inf)
+        scores = weights, hours + weights - unused, weights - hours - unused
+        firsts = np.searchsorted(np.sort(self._owners), np.arange(count))
+        return np.array([self._plans[:, np.lexsort((-s, self._owners))[firsts]] for s in scores])
 
     def reserve(self, values: np.ndarray) -> Float[np.ndarray, " period"]:
         """The reserve that a solution leaves to the thermal units."""
@@ -122,81 +165,73 @@ class Master:
 
     def ramp_prices(self, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The multipliers of rising and of falling, as [period, unit]."""
-        up, down, with_reserve = np.maximum(-values_of(self._ramp_rows, duals), 0)
-        return up + with_reserve, down
+        prices = np.maximum(-values_of(self._ramp_rows, duals), 0)
+        return prices[RISE] + prices[REACH], prices[FALL]
 
-    def _cells(self, on: np.ndarray) -> Bool[np.ndarray, "period unit mode"]:
+    def _cells(self, on: np.ndarray, units: np.ndarray) -> Bool[np.ndarray, "period plan mode"]:
         fleet = self._fleet
-        return np.stack(offers.modes(on, fleet.before, fleet.free, len(fleet.low)), axis=-1)
+        modes = offers.modes(on, fleet.before[:, units], fleet.free[:, units], len(fleet.low))
+        return np.stack(modes, axis=-1)
 
-    def _add_cells(self, cells: np.ndarray, least_share: float) -> tuple[Linear, Linear]:
-        """Add the cells' columns, and return the output and the headroom that they give."""
-        program = self.program
-        share = program.add_columns(cells, self._base, least_share, 1.0)
-        fill = program.add_columns(
-            cells[..., None] & (self._width > 0), self._slope, 0.0, self._width
-        )
-        self._share, self._fill = np.maximum(self._share, share), np.maximum(self._fill, fill)
-        for rows, terms in zip(self._ramp_rows, self._ramp_terms(share, fill), strict=True):
-            if (rows != ABSENT).any():
-                for coefficient, columns in terms:
-                    each = rows.reshape(rows.shape + (1,) * (columns.ndim - 2))
-                    program.add_entries(*np.broadcast_arrays(each, columns, coefficient))
-        least = self._fleet.p_min[..., None] + self._low
-        return (
-            Linear.of(cells.shape[:2], [(least, share), (1.0, fill)]),
-            Linear.of(cells.shape[:2], [(self._ceiling - self._low, share), (-1.0, fill)]),
-        )
+    def _open(self, cells: Bool[np.ndarray, "period unit mode"]) -> None:
+        """Give these cells their rows, and columns for the ends of their segments."""
+        program, first = self.program, self._first
+        program.lower[self._least[cells & first]] = 0.0
+        fill = self._fill[cells]
+        program.upper[fill[fill != ABSENT]] = 0.0
+        wanted = np.concatenate([~first[..., None], self._width > 0], axis=-1) & cells[..., None]
+        ends = program.add_columns(wanted, self._cost, 0.0, 1.0)
+        rows = program.add_rows(cells, [(1.0, self._least), (1.0, ends)], 1.0 * first, 1.0 * first)
+        self._share_rows[cells] = rows[cells]
 
-    def _ramp_terms(self, share: np.ndarray, fill: np.ndarray, absent: float = ABSENT) -> list[Any]:
-        """The terms of three rows that must be 0 or less, for the step into each period.
+        added = _CellColumns.of(ends, 1.0, self._knots)
+        self._columns = self._columns.joined(added)
+        self.coupling.add_thermal(*self._thermal(added))
+        place, column, value = self._ramp_terms(added)
+        program.add_entries(self._ramp_rows.ravel()[place], column, value)
 
-        They limit the rise, the fall, and the rise to the unit's ceiling, which is its reserve.
+    def _thermal(self, own: _CellColumns) -> tuple[Linear, Linear]:
+        """The output and the headroom that these columns give."""
+        place = own.period * self._first.shape[1] + own.unit
+        power = own.share * self._fleet.p_min[0, own.unit] + own.output
+        spare = own.share * self._ceiling[own.period, own.unit, own.mode] - own.output
+        return Linear(Entries(place, own.column, power)), Linear(Entries(place, own.column, spare))
+
+    def _ramp_terms(self, own: _CellColumns) -> Entries:
+        """These columns' entries in rows that must be 0 or less, for the step into each period.
+
+        The rows are numbered by their place in `_ramp_rows`. The first period has none, since its
+        limits are in the cells' own bounds.
         """
-
-        def previous(sign: float) -> list[Any]:
-            return [
-                (sign * self._continues * earlier(self._low, 1, 0), earlier(share, 1, absent)),
-                (sign * self._continues[:, None], earlier(fill, 1, absent)),
-            ]
-
-        up, down = self._fleet.ramp_up[..., None], self._fleet.ramp_down[..., None]
-        follows = self._follows
-        return [
-            [(follows * (self._low - up), share), (follows[:, None], fill), *previous(-1)],
-            [(-follows * (self._low + down), share), (-follows[:, None], fill), *previous(1)],
-            [(follows * (self._ceiling - up), share), *previous(-1)],
-        ]
-
-    def _add_ramp_rows(self, values: np.ndarray) -> int:
-        solved = self._ramp_terms(values_of(self._share, values), values_of(self._fill, values), 0)
-        added = 0
-        for kind, terms in enumerate(self._ramp_terms(self._share, self._fill)):
-            rows = self._ramp_rows[kind]
-            excess = sum((a * x).reshape(*rows.shape, -1).sum(axis=-1) for a, x in solved[kind])
-            broken = (excess > BROKEN) & (rows == ABSENT)
-            broken[0] = False  # the first period's limits are in the cells' own bounds
-            if kind == 2:
-                broken &= self.coupling.case.reserve[:, None] * self._fleet.gives_reserve > 0
-                withheld = self.program.add_columns(broken, 0.0, 0.0, self._ceiling.max(axis=-1))
-                self.coupling.add_thermal(
-                    Linear.of(rows.shape, []), Linear.of(rows.shape, [(-1.0, withheld)])
-                )
-                terms.append((-1.0, withheld))
-            rows[broken] = self.program.add_rows(broken, terms, upper=0.0)[broken]
-            added += int(broken.sum())
-        return added
+        fleet, (_, periods, units) = self._fleet, self._ramp_rows.shape
+        age, last = np.transpose(MODES)[:, own.mode]
+        follows, continues = (age != FIRST) & (own.period > 0), (own.period < periods - 1) > last
+        up, down = (ramp[0, own.unit] * own.share for ramp in (fleet.ramp_up, fleet.ramp_down))
+        ceiling = own.share * self._ceiling[own.period, own.unit, own.mode]
+        into = np.array([own.output - up, -own.output - down, ceiling - up])
+        out_of = np.outer([-1, 1, -1], own.output[continues])
+        place = (np.arange(3)[:, None] * periods + own.period) * units + own.unit
+        return Entries.join(
+            Entries(at.ravel(), np.tile(own.column[kept], 3), value.ravel())
+            for at, kept, value in (
+                (place[:, follows], follows, into[:, follows]),
+                (place[:, continues] + units, continues, out_of),
+            )
+        )
 
 
-def _segments(fleet: Offers) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each cell's cost at its least output, and the slopes and widths of its segments above."""
+def _keys(plans: Bool[np.ndarray, "period plan"], units: np.ndarray) -> list[tuple[int, bytes]]:
+    return list(zip(units.tolist(), map(bytes, np.packbits(plans, axis=0).T), strict=True))
+
+
+def _knots(fleet: Offers) -> tuple[np.ndarray, np.ndarray]:
+    """The outputs at the ends of each cell's segments, and their costs, as [*cell, end]."""
     pieces = CHORDS if fleet.curvature.any() else 1
     knots = np.cumsum(np.repeat(fleet.width / pieces, pieces, axis=0), axis=0)
     straight = (fleet.curvature == 0) & (np.arange(len(knots)) % pieces < pieces - 1)[:, None, None]
     knots = np.maximum.accumulate(np.where(straight, 0, knots), axis=0)
     high = np.maximum(fleet.high, fleet.low)
     knots = np.concatenate([fleet.low[None], np.clip(knots[:, None], fleet.low, high)])
-    cost, width = offers.cost(fleet, knots), np.diff(knots, axis=0)
-    width[width < 1e-9] = 0
-    slope = np.diff(cost, axis=0) / np.maximum(width, 1e-9)
-    return np.moveaxis(cost[0], 0, -1), slope.transpose(2, 3, 1, 0), width.transpose(2, 3, 1, 0)
+    tables = knots, offers.cost(fleet, knots)
+    knots, cost = (np.ascontiguousarray(table.transpose(2, 3, 1, 0)) for table in tables)
+    return knots, cost

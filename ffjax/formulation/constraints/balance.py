@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ffjax.formulation.program import Columns, Entries, LinearProgram
+from ffjax.formulation.program import Columns, LinearProgram
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
@@ -22,15 +22,15 @@ class Islands:
         self, of_bus: Int[np.ndarray, " bus"], loads: Float[np.ndarray, "period bus"]
     ) -> None:
         self.of_bus, self.count = of_bus, int(of_bus.max()) + 1
-        buses = np.arange(len(of_bus))
-        self._members = Entries(buses, of_bus, np.ones(len(buses))).matrix(len(buses), self.count)
+        self._order = np.argsort(of_bus, kind="stable")
+        self._starts = np.searchsorted(of_bus[self._order], np.arange(self.count))
         weight = np.maximum(loads, 0.0)
         weight = np.where(self.total(weight)[:, of_bus] > 0, weight, 1.0)
         self.share = weight / self.total(weight)[:, of_bus]
         """Each bus's share of its island's load, by period. Equal shares where there is none."""
 
     def total(self, by_bus: Float[np.ndarray, "period bus"]) -> Float[np.ndarray, "period island"]:
-        return by_bus @ self._members
+        return np.add.reduceat(by_bus[:, self._order], self._starts, axis=1)
 
 
 class Balance:

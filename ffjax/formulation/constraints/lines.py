@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ffjax.formulation.grid import INTACT, Grid
-from ffjax.formulation.program import ABSENT, Columns, LinearProgram, values_of
+from ffjax.formulation.program import ABSENT, Columns, Entries, LinearProgram, values_of
 from ffjax.formulation.resources.base import field
 from ffjax.model import Case
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
-    from scipy.sparse import csr_array
 
     from ffjax.formulation.highs import Solution
     from ffjax.formulation.resources.shedding import Shedding
@@ -70,13 +69,16 @@ class LineLimits:
         self.rows: dict[LineLimit, int] = {}
         self.limited = np.zeros(shedding.pools.shape, dtype=bool)
         """[period, island]: whether it has a row."""
+        self._supply: list[list[Entries]] = [[] for _ in fixed]
+        """What the columns give in each period. The rows are buses, and the columns in order."""
 
     def broken(self, injections: ByBus, solution: Solution) -> list[LineLimit]:
         """Each period's worst broken limits that have no row yet, at most one a line."""
         excess, outage, sign = self._grid.worst(self._grid.flows(injections))
         excess = excess - values_of(self.overload, solution)
         found = []
-        for period, row in enumerate(excess):
+        for period in np.flatnonzero((excess > _BROKEN_MW).any(axis=1)).tolist():
+            row = excess[period]
             lines = np.flatnonzero(row > _BROKEN_MW)
             limits = (
                 LineLimit(period, line, int(outage[period, line]), int(sign[period, line]))
@@ -90,8 +92,8 @@ class LineLimits:
         """The outage under which each overloaded line is worst, or -1 for the intact network."""
         return self._grid.worst(self._grid.flows(injections)).outage
 
-    def add(self, limits: Iterable[LineLimit], supply: csr_array) -> None:
-        """Give each a row. `supply` is [period·buses + bus, column]."""
+    def add(self, limits: Iterable[LineLimit]) -> None:
+        """Give each a row."""
         new = [limit for limit in dict.fromkeys(limits) if limit not in self.rows]
         if not new:
             return
@@ -109,37 +111,51 @@ class LineLimits:
             np.ones(len(new), bool), [(-1, self.overload[period, line])], upper=most
         )
         self.rows.update(zip(new, rows.tolist(), strict=True))
+        entries = []
         for t in np.unique(period):
             own = np.flatnonzero(period == t)
             factors = self._factors([new[k] for k in own])
             program.row_upper[rows[own]] -= factors @ self._fixed[t]
             relief, pools = self._shedding.relief(t, factors, self._island[line[own]])
-            program.add_entries(rows[own], pools, relief)
-            self._enter(t, rows[own], factors, supply)
+            entries.append(Entries(rows[own], pools, relief))
+            self._supply[t] = [Entries.join(self._supply[t])]
+            entries.append(_coefficients(rows[own], factors, *self._supply[t]))
+        program.add_entries(*Entries.join(entries))
 
-    def enter(self, supply: csr_array) -> None:
-        """Put new columns into the rows that there are."""
+    def enter(self, supply: Entries) -> None:
+        """Put new columns into the rows, present and future. Theirs are period·buses + bus."""
+        periods, buses = self._fixed.shape
+        period, bus = np.divmod(supply.row, buses)
+        order = np.lexsort((supply.column, period))
+        ends = np.searchsorted(period[order], np.arange(periods + 1))
         by_period: dict[int, list[LineLimit]] = {}
         for limit in self.rows:
             by_period.setdefault(limit.period, []).append(limit)
-        for t, limits in by_period.items():
-            rows = np.array([self.rows[limit] for limit in limits])
-            self._enter(t, rows, self._factors(limits), supply)
+        entries = []
+        for t in np.flatnonzero(np.diff(ends)).tolist():
+            own = order[ends[t] : ends[t + 1]]
+            self._supply[t].append(Entries(bus[own], supply.column[own], supply.value[own]))
+            if limits := by_period.get(t):
+                rows = np.array([self.rows[limit] for limit in limits])
+                entries.append(_coefficients(rows, self._factors(limits), self._supply[t][-1]))
+        self._program.add_entries(*Entries.join(entries))
 
     def _factors(self, limits: list[LineLimit]) -> Float[np.ndarray, "limit bus"]:
         return np.array([own.sign * self._grid.factors(own.line, own.outage) for own in limits])
 
-    def _enter(self, period: int, rows: Columns, factors: np.ndarray, supply: csr_array) -> None:
-        buses = factors.shape[1]
-        block = supply[period * buses : (period + 1) * buses]
-        columns = np.unique(block.indices)
-        values = factors @ block[:, columns]
-        self._program.add_entries(rows[:, None], columns, values * (np.abs(values) > _NOISE))
-
     def congestion(self, duals: Float[np.ndarray, " row"]) -> ByBus:
         """What the limits add to the price at each bus."""
         added = np.zeros(self._fixed.shape)
-        for limit, row in self.rows.items():
-            if row < len(duals) and duals[row]:
-                added[limit.period] += duals[row] * self._factors([limit])[0]
+        prices = values_of(np.fromiter(self.rows.values(), int), duals)
+        for (period, line, outage, sign), price in zip(self.rows, prices.tolist(), strict=True):
+            if price:
+                added[period] += price * sign * self._grid.factors(line, outage)
         return added
+
+
+def _coefficients(rows: Columns, factors: Float[np.ndarray, "limit bus"], supply: Entries) -> Entries:
+    """The entries in one period's rows, from its supply by bus. A column's entries are adjacent."""
+    starts = np.flatnonzero(np.diff(supply.column, prepend=ABSENT))
+    values = np.add.reduceat(factors[:, supply.row] * supply.value, starts, axis=1)
+    row, column = np.nonzero(np.abs(values) > _NOISE)
+    return Entries(rows[row], supply.column[starts][column], values[row, column])

@@ -47,9 +47,13 @@ class Shedding(Resource):
         usable = (self._loads[period] > 0) & (self._islands.of_bus == island[:, None])
         return np.where(usable, factors, np.inf).min(axis=1), self.pools[period, island]
 
-    def split(self, solution: Solution, limited: Bool[np.ndarray, "period island"]) -> Columns:
-        """Replace the pools in use where a line is `limited`. Returns the new columns by bus."""
+    def split(
+        self, solution: Solution, limited: Bool[np.ndarray, "period island"]
+    ) -> Columns | None:
+        """Replace the pools in use where a line is `limited`. Returns any new columns, by bus."""
         used = limited & (values_of(self.pools, solution) > _NEGLIGIBLE_MW)
+        if not used.any():
+            return None
         self._program.upper[self.pools[used]] = 0.0
         self.pools[used] = ABSENT
         wanted = used[:, self._islands.of_bus] & (self._loads > 0)

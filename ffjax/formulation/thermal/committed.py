@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ffjax.formulation.program import ABSENT, Linear, LinearProgram, earlier, values_of
+from ffjax.formulation.program import ABSENT, Entries, Linear, LinearProgram, earlier, values_of
 from ffjax.model import Case, Feature
 from ffjax.model.costs import segments_of
 from ffjax.model.ramps import ROUNDING, Envelope, reserve_offered
@@ -27,45 +27,56 @@ _SETTLED_MW = 1e-5
 class CommittedUnits:
     """A unit's output is the sum of its steps, of which the first starts at 0 MW.
 
+    A unit gets its steps in a period once a commitment has it on there.
     The commitment and the start-up, shut-down and initial limits are in the steps' bounds. A ramp
     gets its row once it is broken. Reserve is the ceiling less the output, less what is withheld
     because the unit cannot ramp that far.
     """
 
-    def __init__(
-        self, program: LinearProgram, case: Case, may_run: Bool[np.ndarray, "period unit"]
-    ) -> None:
-        self._program, self._case, self._may_run = program, case, may_run
+    def __init__(self, program: LinearProgram, case: Case) -> None:
+        self._program, self._case = program, case
         self._segments = segments = segments_of(case)
-        fleet, shape = case.fleet, may_run.shape
-        straight = may_run[:, segments.unit] & ~segments.curved
-        self._straight = program.add_columns(
-            straight, segments.slope + case.extra_cost[:, segments.unit]
-        )
-        self._curved = may_run & segments.curved[segments.first]
-        chords = len(_CUTS) - 1 if self._curved.any() else 0
-        self._chords = program.add_columns(np.ones((self._curved.sum(), chords), dtype=bool))
+        fleet, shape = case.fleet, case.available.shape
         self._rank = np.arange(len(segments.unit)) - segments.first[segments.unit]
-        depth = max(self._rank.max(initial=0) + 1, chords)
+        depth = max(self._rank.max(initial=0) + 1, (len(_CUTS) - 1) * segments.curved.any())
         self.steps = np.full((*shape, depth), ABSENT, dtype=np.int32)
-        self.steps[:, segments.unit, self._rank] = self._straight
-        self.steps[self._curved, :chords] = self._chords
+        self._withheld, self._ramp_rows, self._reach_rows = np.full((3, *shape), ABSENT, np.int32)
+        self._ceilings = np.full(shape, ABSENT, dtype=np.int32)
+        self._centre = np.broadcast_to((fleet.p_min + fleet.p_max) / 2, shape)
+        self.stated = np.zeros(shape, dtype=bool)
+        """Where a unit has its columns."""
+
+    def extend(self, on: Bool[np.ndarray, "period unit"]) -> tuple[Linear, Linear]:
+        """Add the columns that a commitment lacks. Returns their output and their headroom."""
+        program, case, segments, fleet = self._program, self._case, self._segments, self._case.fleet
+        new, self.stated = on & ~self.stated, self.stated | on
+        steps, curved = np.full_like(self.steps, ABSENT), segments.curved[segments.first]
+        steps[:, segments.unit, self._rank] = program.add_columns(
+            new[:, segments.unit] & ~segments.curved,
+            segments.slope + case.extra_cost[:, segments.unit],
+        )
+        count = (len(_CUTS) - 1) * curved.any()
+        chords = np.ones(((new & curved).sum(), count), dtype=bool)
+        steps[new & curved, :count] = program.add_columns(chords)
+        self.steps, self._curved = np.maximum(self.steps, steps), self.stated & curved
+        self._chords = self.steps[self._curved, :count]
+        self._straight = np.where(segments.curved, ABSENT, self.steps[:, segments.unit, self._rank])
 
         reserved = (case.reserve > 0)[:, None] & fleet.gives_reserve
-        slow = earlier(may_run, 1, False) & may_run & (fleet.ramp_up < fleet.p_max - fleet.p_min)
-        self._withheld = program.add_columns(reserved & slow)
+        slow = fleet.ramp_up < fleet.p_max - fleet.p_min
+        slow = slow & earlier(self.stated, 1, False) & self.stated
+        withheld = program.add_columns(reserved & slow & (self._withheld == ABSENT))
         # One fixed column a period holds the sum of the ceilings, as the first unit's.
-        self._ceilings = program.add_columns(reserved & (reserved.cumsum(axis=1) == 1))
-        self.output = Linear.of(shape, [(1, self.steps)])
-        spare = [(1, self._ceilings), (-1, self._withheld), (-1, self.steps)]
-        self.headroom = Linear.of(shape, spare)
-        self._ramp_rows, self._reach_rows = np.full((2, *shape), ABSENT, dtype=np.int32)
-        self._centre = np.broadcast_to((fleet.p_min + fleet.p_max) / 2, shape)
+        first = reserved & (reserved.cumsum(axis=1) == 1)
+        ceilings = program.add_columns(first & (self._ceilings == ABSENT))
+        self._withheld = np.maximum(self._withheld, withheld)
+        self._ceilings = np.maximum(self._ceilings, ceilings)
+        output = Entries.of(np.ones(on.shape, dtype=bool), [(1, steps)])
+        spare = Entries.of(np.ones(on.shape, dtype=bool), [(1, ceilings), (-1, withheld)])
+        return Linear(output), Linear(Entries.join([spare, output._replace(value=-output.value)]))
 
     def commit(self, limits: Envelope, guess: ByUnit | None) -> None:
-        """Set the bounds for a commitment."""
-        if (limits.on & ~self._may_run).any():
-            raise ValueError("the commitment runs a unit where may_run does not allow it")
+        """Set the bounds for a commitment that has its columns."""
         program, segments = self._program, self._segments
         self._limits, self._linked = limits, limits.on & earlier(limits.on, 1, False)
         present, first = self._straight != ABSENT, self._rank == 0

@@ -154,7 +154,7 @@ def costs_of_being_on(
     terms = core.cuts.terms[..., None, :]  # [period, column, mode, 1, core]
     columns = range(sums.shape[1])
 
-    def cost(columns: Iterable[Array]) -> Array:
+    def cost(columns: Iterable[Array], penalty: Array = penalty) -> Array:
         return _hour_cost(shape, core, list(columns), penalty)[0]
 
     # Without the barriers XLA works their arrays out again for each use.
@@ -165,5 +165,6 @@ def costs_of_being_on(
     own = pick([chosen[:, None] for chosen in where], list(jnp.moveaxis(terms, 2, 0)))
     others = lax.optimization_barrier(sums - own)
     off = lax.optimization_barrier(cost(others.swapaxes(0, 1)))
-    costs = cost(others[None, :, at] + terms[:, at].swapaxes(0, 1) for at in columns)
+    changed = (others[None, :, at] + terms[:, at].swapaxes(0, 1) for at in columns)
+    costs = cost(changed, penalty[None])
     return lax.optimization_barrier(costs + (core.unusable[:, :, None] - off[None]))
