@@ -9,12 +9,25 @@ import jax.numpy as jnp
 from evosax import algorithms
 from evosax.algorithms.distribution_based.base import DistributionBasedAlgorithm
 from jax.custom_batching import sequential_vmap
+from jax.extend.random import define_prng_impl
 from jaxtyping import Array
 
 from ffjax.errors import InputError
+from ffjax.optimizers import noise
 from ffjax.optimizers.base import Costs, Params, Positions
 from ffjax.optimizers.choice import FEWEST
 from ffjax.optimizers.external import as_by_default
+
+_NOISE = define_prng_impl(
+    key_shape=(2,),
+    seed=lambda seed: noise.fold(jnp.zeros(2, jnp.uint32), seed),
+    split=lambda key, shape: jax.lax.optimization_barrier(noise.bits(key, (*shape, 2))),
+    random_bits=lambda key, width, shape: noise.bits(key, shape).astype(f"uint{width}"),
+    fold_in=noise.fold,
+    name="ffjax_noise",
+)
+"""The firefly's own generator behind `jax.random`, so that all the optimisers draw from one kind.
+On a CPU, threefry would take much of a generation's time."""
 
 
 class Evosax:
@@ -38,12 +51,11 @@ class Evosax:
         return [name for name, x in values.items() if x is not None and not jnp.ndim(x)]
 
     def init(self, key: Array, positions: Positions, costs: Costs, params: Params) -> Any:
-        if self.keeps_samples:
-            return self.algorithm.init(key, positions[jnp.argmin(costs)], self._own(params))
-        return self.algorithm.init(key, positions, costs, self._own(params))
+        start = (positions[jnp.argmin(costs)],) if self.keeps_samples else (positions, costs)
+        return self.algorithm.init(_hashed(key), *start, self._own(params))
 
     def ask(self, key: Array, state: Any, params: Params) -> tuple[Positions, Any]:
-        ask, arguments = self.algorithm.ask, (key, state, self._own(params))
+        ask, arguments = self.algorithm.ask, (_hashed(key), state, self._own(params))
         if not (self.keeps_samples and any(jnp.ndim(x) > 1 for x in jax.tree.leaves(state))):
             return ask(*arguments)
         # On a CPU the runs factorise their covariances in turn: a batch of them would wait for
@@ -54,7 +66,7 @@ class Evosax:
     def tell(
         self, key: Array, positions: Positions, costs: Costs, state: Any, params: Params
     ) -> Any:
-        return self.algorithm.tell(key, positions, costs, state, self._own(params))[0]
+        return self.algorithm.tell(_hashed(key), positions, costs, state, self._own(params))[0]
 
     def _own(self, params: Params) -> Any:
         return self.defaults.replace(**{name: params[name] for name in self.given})
@@ -89,6 +101,10 @@ def cma_es(fireflies: int, coordinates: int, separable_above: int = 100) -> Evos
         c_1=c_1 * faster, c_mu=c_mu * faster, std_min=1e-9, std_max=1e3
     )
     return rival
+
+
+def _hashed(key: Array) -> Array:
+    return jax.random.wrap_key_data(jax.random.key_data(key), impl=_NOISE)
 
 
 def _require_enough(name: str, fireflies: int, least: int) -> None:
