@@ -44,13 +44,15 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
 }
 _BRIEF_OPTIONS: dict[str, Any] = {
-    # For a program of many small kernels whose `static` says that it is `brief`: these halve its
-    # compilation. Long loops over a few large kernels would run up to twice as long with them.
+    # For a program whose `static` has `small_kernels`: these halve its compilation, and it runs
+    # about as fast. Large kernels would run up to three times as long with them.
     "xla_backend_optimization_level": 1,
     "xla_cpu_use_fusion_emitters": False,
     "xla_disable_hlo_passes": _CPU_OPTIONS["xla_disable_hlo_passes"]
     + ",while-loop-invariant-code-motion",
 }
+_SMALL_ARRAYS = 2**18
+"""The most array elements that such a program may be given, for its kernels to count as small."""
 _BATCHED_LAPACK = re.compile(r'@lapack_.*num_batch_dims = "[1-9]')
 
 
@@ -74,9 +76,8 @@ class _Throttled:
 Executable = Compiled | cache.Loaded | _Throttled
 _loaded: dict[Any, Future[Executable]] = {}
 _background = threading.local()
-_compilers = ThreadPoolExecutor(
-    devices.cores(), "ffjax-compile", initializer=lambda: setattr(_background, "on", True)
-)
+"""In a thread that compiles ahead, `traced` is the event that its caller waits for."""
+_compilers = ThreadPoolExecutor(devices.cores(), "ffjax-compile")
 
 
 class _Waits:
@@ -145,12 +146,30 @@ class Runner:
             lambda: jax.jit(partial(function, static), in_shardings=sharding).trace(*arrays),
         )
 
+    @property
+    def is_cold(self) -> bool:
+        """Whether this process has yet to ask for a program of the package's."""
+        return not _loaded
+
     def ahead(self, compiles: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """Call `prepare`, `Kernel` or the like on another core, so that it is ready when needed.
 
         Whoever then asks for the same program waits for this one, and meets any error itself.
+        This returns once the program is traced, since Python could do little else meanwhile.
         """
-        return _compilers.submit(compiles, *arguments)
+        traced = threading.Event()
+
+        def work() -> Any:
+            _background.traced = traced
+            try:
+                return compiles(*arguments)
+            finally:
+                traced.set()
+
+        task = _compilers.submit(work)
+        with self._waiting():
+            traced.wait()
+        return task
 
     def compile(
         self, identity: tuple[Any, ...], on: Sequence[jax.Device], trace: Callable[[], Traced]
@@ -170,13 +189,13 @@ class Runner:
         else:
             key = repr((function.__module__, function.__qualname__, static, tree, shapes, on))  # type: ignore[assignment]
             kept = _loaded
-            brief = _is_brief(static)
+            brief = _has_small_kernels(static) and sum(a.size for a in leaves) <= _SMALL_ARRAYS
             find = partial(cache.fetch, str(key), on, lambda: self._build(_lowered(trace), brief))
         own = Future[Executable]()
         found = kept.setdefault(key, own)
         if found is not own and found.done():
             return found.result()
-        with nullcontext() if getattr(_background, "on", False) else self._waiting():
+        with nullcontext() if hasattr(_background, "traced") else self._waiting():
             if found is own:
                 try:
                     own.set_result(find())
@@ -202,6 +221,8 @@ class Runner:
         return _Throttled(found) if _BATCHED_LAPACK.search(text) else found
 
     def _build(self, lowered: Lowered, brief: bool = False) -> Compiled:
+        if hasattr(_background, "traced"):
+            _background.traced.set()
         with jax.enable_x64(False):
             return lowered.compile(cpu_options(brief) if self.platform == "cpu" else None)
 
@@ -239,13 +260,10 @@ def _lowered(trace: Callable[[], Traced]) -> Lowered:
         return trace().lower()
 
 
-def _is_brief(static: Any) -> bool:
-    """Whether a program's static part, alone or with its layout, says that it runs only briefly."""
-    return any(getattr(part, "brief", False) for part in jax.tree.leaves(static, _has_brief))
-
-
-def _has_brief(part: Any) -> bool:
-    return hasattr(part, "brief")
+def _has_small_kernels(static: Any) -> bool:
+    """`static` is a program's static part, alone or with its layout."""
+    parts = jax.tree.leaves(static, lambda part: hasattr(part, "small_kernels"))
+    return any(getattr(part, "small_kernels", False) for part in parts)
 
 
 def _is_external(identity: tuple[Any, ...]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from ffjax import exact
+from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner
 from ffjax.check import kron_losses
 from ffjax.model import Case, Feature
@@ -27,6 +28,11 @@ CANDIDATES = 8
 
 def defaults(case: Case) -> Run:
     return (outputs if case.features & NONCONVEX else commitment).defaults(case)
+
+
+def outline(case: Case, run: Run) -> Program | None:
+    priced_by_ascent = case.units and not case.features & (NONCONVEX | DECOMPOSED)
+    return commitment.outline(case, run) if priced_by_ascent else None
 
 
 def encode(case: Case, runner: Runner, optimizer: OptimizerChoice, deadline: float) -> Encoding:
@@ -65,5 +71,9 @@ def _candidates(
 
 
 METHOD = SwarmMethod(
-    handles=frozenset(Feature), defaults=defaults, encode=encode, exact_fallback=True
+    handles=frozenset(Feature),
+    defaults=defaults,
+    encode=encode,
+    outline=outline,
+    exact_fallback=True,
 )

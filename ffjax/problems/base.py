@@ -64,6 +64,9 @@ class SwarmMethod:
     encode: Callable[[Case, Runner, OptimizerChoice, float], Encoding]
     """Any search that prepares the encoding uses the given optimiser, with its default numbers.
     Past the deadline, a moment of `time.monotonic`, it prepares the least that it can."""
+    outline: Callable[[Case, Run], Program | None] = lambda case, run: None
+    """A program of the shapes that the encoding's will have, if those are known beforehand. It is
+    compiled while `encode` works."""
     exact_fallback: bool = False
     """Whether HiGHS takes over when no run found a feasible schedule."""
 

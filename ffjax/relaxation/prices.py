@@ -35,8 +35,8 @@ class AscentShape(NamedTuple):
     start_costs: bool
 
     @property
-    def brief(self) -> bool:
-        """Whether compiling quickly matters more than running quickly. The ascent runs once."""
+    def small_kernels(self) -> bool:
+        """Tells the runner that the program is many kernels, which are small if its arrays are."""
         return True
 
 

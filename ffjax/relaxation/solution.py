@@ -30,6 +30,9 @@ DECOMPOSED = frozenset(
     }
 )
 """With any of these the prices come from column generation, and otherwise from the ascent."""
+SWITCHING = frozenset({Feature.START_COSTS, Feature.STOP_COSTS})
+SMALL_FLEET = 32
+"""Units. So few leave a duality gap that is far wider than what a longer ascent would close."""
 PENALTY = 30.0
 """What a missed MW costs in the search, in typical prices."""
 MASTER_PENALTY = 1000.0
@@ -72,13 +75,14 @@ class Relaxation:
 def relax(case: Case, runner: Runner, deadline: float = math.inf) -> Relaxation:
     """Past the deadline, column generation ends after its present round, with a weaker bound."""
     whole = system.of(case)
-    start_costs = bool(case.features & {Feature.START_COSTS, Feature.STOP_COSTS})
+    start_costs = bool(case.features & SWITCHING)
     if case.features & DECOMPOSED:
         plan = partial(runner.call, _cheapest, start_costs, system.single(whole.rules))
         penalty = MASTER_PENALTY * float(whole.price_scale)
         if solved := decomposition.decompose(case, whole, plan, penalty, deadline):
             return _decomposed(case, whole, start_costs, plan, solved)
-    shape = prices.AscentShape(400 if whole.ramped else 100, start_costs)
+    steps = 100 if not whole.ramped else 150 if len(case.units) <= SMALL_FLEET else 400
+    shape = prices.AscentShape(steps, start_costs)
     ascent = runner.call(prices.ascend, shape, system.single(whole))
     dual = jax.tree.map(lambda price: price.astype(float), ascent.prices)
     output, often = ascent.late.carried
@@ -94,6 +98,26 @@ def relax(case: Case, runner: Runner, deadline: float = math.inf) -> Relaxation:
         ideal=ascent.ideal,
         regret=ascent.regret,
         carried=output / np.maximum(often, 1e-6),
+    )
+
+
+def sketch(case: Case) -> Relaxation:
+    """Tables of the shapes that the ascent gives, with no search: every unit is on."""
+    whole = system.of(case)
+    table, price = np.ones(whole.offers.low.shape[1:]), whole.merit_price
+    ramps = table if whole.ramped else table[:, :0]
+    return Relaxation(
+        stated=whole,
+        system=whole,
+        prices=Multipliers(price, 0 * price, 0 * ramps, 0 * ramps),
+        bill=price[:, 0],
+        bound=-np.inf,
+        start_costs=bool(case.features & SWITCHING),
+        roundings=table[None] > 0,
+        share=table,
+        ideal=table > 0,
+        regret=table,
+        carried=table,
     )
 
 

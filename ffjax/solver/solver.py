@@ -61,6 +61,10 @@ class Solver(BaseSolver):
         return not (self._obstacle or self.is_control)
 
     def search(self, run: Run, deadline: float) -> Search:
+        from ffjax.solver.swarms import compile_ahead
+
+        assert isinstance(self._method, SwarmMethod)
+        compile_ahead(self._runner, partial(self._method.outline, self.case, run), run)
         encoding = self._encoding(run.optimizer, deadline)
         return Search(
             name=self.case.name,

@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from ffjax.batch.kernel import Flight, Kernel, wait
+from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, is_out_of_memory
 from ffjax.batch.trees import signature, take
 from ffjax.errors import InputError
@@ -47,6 +48,22 @@ def batch_key(part: Subjob) -> Hashable:
         return part
     shapes = program.advance, program.static, signature(program.data)
     return shapes, part.runs[0].structure, search.runner.platform
+
+
+def compile_ahead(runner: Runner, outline: Callable[[], Program | None], run: Run) -> None:
+    """Compile a process's first swarm on another core, while its case is prepared on this one.
+
+    Only on a CPU, where the width of a batch does not depend on the runs that share it.
+    """
+
+    def compile_kernel() -> None:
+        if program := outline():
+            width = runner.width(program, 1)
+            depth = runner.depth(program, width, run.iterations)
+            Kernel(runner, program, settings_of([run]), width, depth, own_data=True)
+
+    if runner.is_cold and runner.platform == "cpu" and runner.lanes > 1:
+        runner.ahead(compile_kernel)
 
 
 class Swarms:

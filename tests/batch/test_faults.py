@@ -137,9 +137,10 @@ def test_a_program_compiled_ahead_is_traced_once_and_on_another_thread():
         return 2 * x
 
     own.ahead(own.prepare, double, 0, np.float32(0)).result()
+    waited = own.compile_seconds
     assert own.call(double, 0, np.float32(4)) == 8
     assert len(threads) == 1 and threads != [threading.current_thread()]
-    assert own.compile_seconds == 0
+    assert own.compile_seconds == waited
 
 
 def test_batched_factorisations_on_every_core_do_not_deadlock():

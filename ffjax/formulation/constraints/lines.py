@@ -153,7 +153,9 @@ class LineLimits:
         return added
 
 
-def _coefficients(rows: Columns, factors: Float[np.ndarray, "limit bus"], supply: Entries) -> Entries:
+def _coefficients(
+    rows: Columns, factors: Float[np.ndarray, "limit bus"], supply: Entries
+) -> Entries:
     """The entries in one period's rows, from its supply by bus. A column's entries are adjacent."""
     starts = np.flatnonzero(np.diff(supply.column, prepend=ABSENT))
     values = np.add.reduceat(factors[:, supply.row] * supply.value, starts, axis=1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner
@@ -16,16 +16,27 @@ from ffjax.optimizers import OptimizerChoice
 from ffjax.problems.base import Found
 from ffjax.problems.commitment import reduced, swarm
 from ffjax.problems.commitment.dispatches import ESTIMATED, Dispatches
-from ffjax.problems.commitment.refinement import Refinement, fly_once
+from ffjax.problems.commitment.refinement import SHORT_FLIGHT, Refinement, fly_once
 from ffjax.problems.run import Run
-from ffjax.relaxation.solution import relax
+from ffjax.relaxation.solution import SMALL_FLEET, Relaxation, relax, sketch
 
 
 def defaults(case: Case) -> Run:
     # Start costs deepen the local optima. Where costs are estimated, later flights go on from here.
     if case.features & ESTIMATED:
-        return Run(16, 30, 0.4, 1.0, 1.0, 0.2)
+        return Run(16, SHORT_FLIGHT if len(case.units) <= SMALL_FLEET else 30, 0.4, 1.0, 1.0, 0.2)
     return Run(16, 100 if Feature.START_COSTS in case.features else 40, 0.4, 1.0, 1.0, 0.2)
+
+
+def outline(case: Case, run: Run) -> Program:
+    """A program of the shapes that the encoding's will have, for a case that the ascent prices."""
+    relaxation = sketch(case)
+    problem = reduced.reduce(relaxation, _first_core(relaxation))
+    return swarm.program(problem.shape, problem.arrays, run.fireflies, run.iterations)
+
+
+def _first_core(relaxation: Relaxation) -> Int[np.ndarray, " core"]:
+    return np.sort(reduced.doubtful(relaxation)[: reduced.core_size(relaxation)])
 
 
 class CommitmentEncoding:
@@ -34,7 +45,6 @@ class CommitmentEncoding:
     def __init__(self, case: Case, runner: Runner, deadline: float = math.inf) -> None:
         self._case, self._runner = case, runner
         self.relaxation = relax(case, runner, deadline)
-        core = reduced.doubtful(self.relaxation)[: reduced.core_size(self.relaxation)]
         self._known = Dispatches(case, self.relaxation)
         if self.relaxation.one_bus:  # their cuts show the first flight where lines and stores bind
             for on in self.relaxation.roundings:
@@ -43,19 +53,13 @@ class CommitmentEncoding:
                     break
         self._known = self._known.copy()  # the copy holds no LP
         learned = self._known.pool if self.relaxation.one_bus else None
-        self.problem = reduced.reduce(self.relaxation, np.sort(core), learned=learned)
+        self.problem = reduced.reduce(
+            self.relaxation, _first_core(self.relaxation), learned=learned
+        )
         self.bound = self.relaxation.bound if np.isfinite(self.relaxation.bound) else None
 
     def program(self, fireflies: int, iterations: int) -> Program:
-        arrays = self.problem.arrays
-        return Program(
-            advance=swarm.advance,
-            blank=swarm.blank,
-            static=swarm.SwarmShape(fireflies, iterations, self.problem.shape),
-            data=arrays,
-            steps=iterations + 1,
-            work=fireflies * (16 * arrays.reduced.size + 8 * fireflies),
-        )
+        return swarm.program(self.problem.shape, self.problem.arrays, fireflies, iterations)
 
     def decode(self, run: Run, state: Any, steps: int, deadline: float = math.inf) -> Found:
         problem = self.problem

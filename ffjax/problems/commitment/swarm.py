@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from ffjax.batch.program import Program
 from ffjax.optimizers import loop, noise
 from ffjax.optimizers.base import Costs, Generation, Positions, Problem, Settings, Strength
 from ffjax.optimizers.noise import Key
@@ -38,9 +39,9 @@ class SwarmShape(NamedTuple):
     descent: descent.DescentShape
 
     @property
-    def brief(self) -> bool:
-        """Whether compiling quickly matters more than running quickly."""
-        return not (self.descent.start_costs or self.descent.learned)
+    def small_kernels(self) -> bool:
+        """Tells the runner that the program is many kernels, which are small if its arrays are."""
+        return True
 
 
 class Arrays(NamedTuple):
@@ -63,6 +64,19 @@ class Arrays(NamedTuple):
     """Small units are flipped more often: they fill the gaps that large ones leave."""
     big_m: Float[Any, ""]
     """Added to the cost of a firefly that misses a limit."""
+
+
+def program(
+    shape: descent.DescentShape, arrays: Arrays, fireflies: int, iterations: int
+) -> Program:
+    return Program(
+        advance=advance,
+        blank=blank,
+        static=SwarmShape(fireflies, iterations, shape),
+        data=arrays,
+        steps=iterations + 1,
+        work=fireflies * (16 * arrays.reduced.size + 8 * fireflies),
+    )
 
 
 def blank(shape: SwarmShape, arrays: Arrays, settings: Settings) -> loop.State:
