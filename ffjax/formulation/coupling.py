@@ -272,6 +272,11 @@ class Coupling:
         ]
         return np.nansum(np.hstack(spare), axis=1)
 
+    def thermal_reserve(self, solution: Solution) -> ByPeriod:
+        """The MW of reserve that a solution leaves to the thermal units."""
+        waived = values_of(self.reserve.short, solution) + values_of(self.reserve.bought, solution)
+        return self.case.reserve - self.reserve_given(solution) - waived
+
     def schedule(
         self,
         solution: Solution,

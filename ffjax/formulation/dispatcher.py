@@ -67,8 +67,8 @@ class LpDispatch(Dispatch):
     store's direction had to be fixed or a plant's head linearised."""
     other_costs: ByPeriod
     """The part of `objective` that is not that of units, storage, water or the emission cap."""
-    reserve_given: ByPeriod
-    """By storage and reservoirs."""
+    thermal_reserve: ByPeriod
+    """What the thermal units must hold."""
     duals: Prices
     """These and the ramps' multipliers are those of the LP whose optimum is `bound`."""
     ramp_up: ByUnit
@@ -157,7 +157,7 @@ class Dispatcher:
             objective=thermal + float(coupling.costs(solution).sum()),
             bound=bound,
             other_costs=coupling.costs(solution, stored=False),
-            reserve_given=coupling.reserve_given(solution),
+            thermal_reserve=coupling.thermal_reserve(solution),
             duals=duals,
             ramp_up=ramp_up,
             ramp_down=ramp_down,

@@ -21,6 +21,7 @@ from ffjax.formulation import Coupling, Linear, LinearProgram, LineLimit, Simple
 from ffjax.model import Case, Schedule
 from ffjax.relaxation import offers, plans, rules, system
 from ffjax.relaxation.master import Master
+from ffjax.relaxation.outlets import outlets_of
 from ffjax.relaxation.system import Multipliers, System
 
 ROUNDS = 40
@@ -65,6 +66,8 @@ def unit_prices(
     """An LP's duals as the prices that the system's units are paid."""
     buses = case.column_buses[case.columns.units]
     energy = duals.energy[:, buses] - duals.emission * case.fleet.emissions
+    outlets = outlets_of(case)  # their limits are in the units' own costs
+    energy[:, outlets.unit] += outlets.rents(duals.energy)
     if not whole.ramped:
         return Multipliers(padded(whole, energy), duals.reserve[:, None], *[energy[:, :0]] * 2)
     return Multipliers(
@@ -135,7 +138,7 @@ def decompose(
         schedule=coupling.schedule(values, share > 0, power),
         other_costs=other_costs,
         stored_cost=float((coupling.costs(values) - other_costs).sum()),
-        reserve=master.reserve(values),
+        reserve=coupling.thermal_reserve(values),
         limits=coupling.limits,
     )
 
@@ -155,13 +158,14 @@ def _envelope_prices(
 ) -> tuple[Multipliers, tuple[LineLimit, ...]] | None:
     """First prices and line limits, from units that give any output at their full-load cost."""
     fleet = system.only(np.arange(len(case.units)), whole.offers)
-    span = fleet.width.sum(axis=0)
+    span = offers.deliverable(fleet, fleet.width.sum(axis=0))
     mean_cost: Float[np.ndarray, "period unit"] = offers.cost(fleet, span) / np.maximum(
         fleet.p_min + span, 1e-9
     )
     never_on, never_off = rules.blocked(case)
     program = LinearProgram()
-    output = program.add_columns(~never_on, mean_cost, never_off * fleet.p_min, case.available)
+    most = np.minimum(case.available, fleet.p_min + span)
+    output = program.add_columns(~never_on, mean_cost, never_off * fleet.p_min, most)
     shape = output.shape
     coupling = Coupling(
         program,
@@ -170,6 +174,7 @@ def _envelope_prices(
         Linear.of(shape, [(-1.0, output)], case.available * ~never_on),
         penalty=penalty,
     )
+    outlets_of(case).leave_out_of(coupling)
     solution = coupling.solve(Simplex(program))
     if solution is None:
         return None

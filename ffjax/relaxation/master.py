@@ -17,6 +17,7 @@ from ffjax.formulation.program import Entries, values_of
 from ffjax.model import Case
 from ffjax.relaxation import offers
 from ffjax.relaxation.offers import FIRST, MODES, Offers
+from ffjax.relaxation.outlets import outlets_of
 
 CHORDS = 6
 """Straight pieces that stand for a quadratic cost."""
@@ -84,6 +85,7 @@ class Master:
         self._columns = _CellColumns.of(self._least, 1.0, self._knots[..., :1])
         self._columns = self._columns.joined(_CellColumns.of(self._fill, 0.0, 1.0))
         self.coupling = Coupling(program, case, *self._thermal(self._columns), penalty, limits)
+        outlets_of(case).leave_out_of(self.coupling)
         self.simplex = Simplex(program)
 
     def add_plans(
@@ -155,14 +157,6 @@ class Master:
         firsts = np.searchsorted(np.sort(self._owners), np.arange(count))
         return np.array([self._plans[:, np.lexsort((-s, self._owners))[firsts]] for s in scores])
 
-    def reserve(self, values: np.ndarray) -> Float[np.ndarray, " period"]:
-        """The reserve that a solution leaves to the thermal units."""
-        coupling = self.coupling
-        waived = values_of(coupling.reserve.short, values) + values_of(
-            coupling.reserve.bought, values
-        )
-        return coupling.case.reserve - coupling.reserve_given(values) - waived
-
     def ramp_prices(self, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The multipliers of rising and of falling, as [period, unit]."""
         prices = np.maximum(-values_of(self._ramp_rows, duals), 0)
@@ -230,6 +224,8 @@ def _knots(fleet: Offers) -> tuple[np.ndarray, np.ndarray]:
     knots = np.cumsum(np.repeat(fleet.width / pieces, pieces, axis=0), axis=0)
     straight = (fleet.curvature == 0) & (np.arange(len(knots)) % pieces < pieces - 1)[:, None, None]
     knots = np.maximum.accumulate(np.where(straight, 0, knots), axis=0)
+    if fleet.outlet.size:
+        knots = np.sort(np.concatenate([knots + 0 * fleet.base, fleet.outlet]), axis=0)
     high = np.maximum(fleet.high, fleet.low)
     knots = np.concatenate([fleet.low[None], np.clip(knots[:, None], fleet.low, high)])
     tables = knots, offers.cost(fleet, knots)

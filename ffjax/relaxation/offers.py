@@ -27,7 +27,8 @@ SAMPLES = 16
 
 class Offers(NamedTuple):
     """Output is counted above p_min. It costs base + Σ slope × (MW in that segment) + curvature ×
-    output², which is convex and nowhere above the true cost, plus `surcharge` on all its MW."""
+    output², which is convex and nowhere above the true cost, plus `surcharge` on all its MW
+    and `overload_price` on those over its `outlet`."""
 
     p_min: Float[Any, "1 unit"]
     base: Float[Any, "period unit"]
@@ -45,6 +46,9 @@ class Offers(NamedTuple):
     before: Bool[Any, "1 unit"]
     """On before the first period, if `free` is not set."""
     free: Bool[Any, "1 unit"]
+    outlet: Float[Any, "outlet period unit"]
+    """The output that fills the unit's own line. The first axis is 0 long if no unit has one."""
+    overload_price: Float[Any, "outlet 1 unit"]
 
 
 def output(offers: Offers, price: Any, low: Any, high: Any) -> Any:
@@ -52,10 +56,16 @@ def output(offers: Offers, price: Any, low: Any, high: Any) -> Any:
     xp = price.__array_namespace__()
     price = price - offers.surcharge
     gain = 0.5 / xp.maximum(offers.curvature, 1e-12)
-    wanted = sum(
-        xp.minimum(xp.maximum((price - slope) * gain, 0), width)
-        for slope, width in zip(offers.slope, offers.width, strict=True)
-    )
+
+    def at(price: Any) -> Any:
+        return sum(
+            xp.minimum(xp.maximum((price - slope) * gain, 0), width)
+            for slope, width in zip(offers.slope, offers.width, strict=True)
+        )
+
+    wanted = at(price)
+    for outlet, charge in zip(offers.outlet, offers.overload_price, strict=True):
+        wanted = xp.minimum(wanted, xp.maximum(outlet, at(price - charge)))
     return xp.maximum(xp.minimum(wanted, high), low)
 
 
@@ -66,7 +76,17 @@ def cost(offers: Offers, output: Any) -> Any:
     for slope, width in zip(offers.slope, offers.width, strict=True):
         used = xp.minimum(left, width)
         total, left = total + slope * used, left - used
-    return total
+    return total + overload_cost(offers, output)
+
+
+def overload_cost(offers: Offers, output: Any) -> Any:
+    xp, tables = output.__array_namespace__(), (offers.outlet, offers.overload_price)
+    return sum(price * xp.maximum(output - room, 0) for room, price in zip(*tables, strict=True))
+
+
+def deliverable(offers: Offers, output: np.ndarray) -> np.ndarray:
+    """As much of this output as the outlets take without an overload."""
+    return np.minimum(output, np.maximum(offers.outlet.min(axis=0, initial=np.inf), 0))
 
 
 def modes(on: Any, before: Any, free: Any, count: int) -> list[Any]:
@@ -126,6 +146,8 @@ def of(case: Case) -> Offers:
         ramp_down=np.minimum(fleet.ramp_down, span)[None],
         before=(fleet.initial_hours > 0)[None],
         free=np.isnan(fleet.initial_hours)[None],
+        outlet=np.zeros((0, *room.shape)),
+        overload_price=np.zeros((0, 1, len(span))),
     )
 
 

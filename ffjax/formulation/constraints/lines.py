@@ -67,6 +67,8 @@ class LineLimits:
         )
         self.overload: Columns = np.full((len(fixed), len(lines)), ABSENT, dtype=np.int32)
         self.rows: dict[LineLimit, int] = {}
+        self.ignored = np.zeros(len(lines), int)
+        """By line, a direction whose limit the caller states in its own way, or 0."""
         self.limited = np.zeros(shedding.pools.shape, dtype=bool)
         """[period, island]: whether it has a row."""
         self._supply: list[list[Entries]] = [[] for _ in fixed]
@@ -75,7 +77,7 @@ class LineLimits:
     def broken(self, injections: ByBus, solution: Solution) -> list[LineLimit]:
         """Each period's worst broken limits that have no row yet, at most one a line."""
         excess, outage, sign = self._grid.worst(self._grid.flows(injections))
-        excess = excess - values_of(self.overload, solution)
+        excess = (excess - values_of(self.overload, solution)) * (sign != self.ignored)
         found = []
         for period in np.flatnonzero((excess > _BROKEN_MW).any(axis=1)).tolist():
             row = excess[period]

@@ -131,7 +131,8 @@ def _trial_prices(
     pieces = 8 if fleet.curvature.any() else 1
     along = ((np.arange(pieces) + 0.5) / pieces)[:, None, None, None]
     top = np.cumsum(fleet.width, axis=0)
-    width = np.clip(fleet.high[0] - (top - fleet.width), 0, fleet.width) / pieces
+    high = offers.deliverable(fleet, fleet.high[0])
+    width = np.clip(high - (top - fleet.width), 0, fleet.width) / pieces
     step = fleet.slope + 2 * fleet.curvature * along * width * pieces + charge + fleet.surcharge
 
     def by_hour(table: np.ndarray, others: np.ndarray) -> np.ndarray:

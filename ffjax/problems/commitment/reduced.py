@@ -100,7 +100,9 @@ def reduce(
     )
     pull_cost = 4 * (stake + whole.price_scale * size) + 1e-9
     sizes = size[0, core][size[0, core] > 0]
-    full_load = np.abs(offers.cost(fleet, size - fleet.p_min)).max(axis=0)
+    full_load = np.abs(offers.cost(fleet, offers.deliverable(fleet, size - fleet.p_min))).max(
+        axis=0
+    )
     arrays = swarm.Arrays(
         core=descent.Core(
             rules=only(core, whole.rules),

@@ -82,9 +82,7 @@ def _one_bus(
     limits = envelope(case, on)
     assert limits is not None
     thermal = power[:, columns.units]
-    needed = np.minimum(
-        case.reserve - reference.reserve_given, reserve_offered(case, limits, thermal)
-    )
+    needed = np.minimum(reference.thermal_reserve, reserve_offered(case, limits, thermal))
     one_bus = replace(
         thermal_alone(case),
         cost_by_period=stated + (case.extra_cost + charge) / case.step_hours,

@@ -1,0 +1,121 @@
+"""Lines that carry all the output of one unit, as a step-up transformer does.
+
+Priced as a line, such a limit lets a unit that is a third on deliver a third of its p_max. Charged
+to the unit as a cost above the limit, it leaves it a third of the limit. Every schedule costs the
+same either way, but the relaxation and the cuts are much tighter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from ffjax.formulation import Coupling, LineLimit
+from ffjax.formulation.grid import INTACT, Grid, grid_of
+from ffjax.model import Case
+from ffjax.model.cache import per_case
+from ffjax.relaxation.offers import Offers
+
+
+class Outlets(NamedTuple):
+    """At most one for each unit: the narrowest, if the unit could overload it."""
+
+    unit: Int[np.ndarray, " outlet"]
+    line: Int[np.ndarray, " outlet"]
+    sign: Int[np.ndarray, " outlet"]
+    """1 if the unit is on the side of the line's `from_bus`, else -1."""
+    ends: Int[np.ndarray, "outlet 2"]
+    """The line's bus on the unit's side, and the other."""
+    limit: Float[np.ndarray, "period outlet"]
+    """The unit's MW that fill the line, after the load on its side."""
+    price: Float[np.ndarray, " outlet"]
+    """Of a MW more for a period. NaN if the limit is hard."""
+
+    def charged(self, fleet: Offers, penalty: float) -> Offers:
+        """The offers with the overloads in their costs. Hard limits are charged `penalty`."""
+        if not self.unit.size:
+            return fleet
+        room, price = np.full((1, *fleet.base.shape), np.inf), np.zeros((1, *fleet.p_min.shape))
+        room[0][:, self.unit] = self.limit - fleet.p_min[0, self.unit]
+        price[0, 0, self.unit] = np.nan_to_num(self.price, nan=penalty)
+        return fleet._replace(outlet=room, overload_price=price)
+
+    def leave_out_of(self, coupling: Coupling) -> None:
+        """For a program whose units are `charged`: its outlets get no rows."""
+        if coupling.lines:
+            coupling.lines.ignored[self.line] = self.sign
+
+    def limits(self) -> tuple[LineLimit, ...]:
+        """Their rows, for a program whose units are not."""
+        pairs = list(zip(self.line.tolist(), self.sign.tolist(), strict=True))
+        periods = range(len(self.limit))
+        return tuple(LineLimit(t, line, INTACT, sign) for t in periods for line, sign in pairs)
+
+    def rents(self, prices: Float[np.ndarray, "period bus"]) -> Float[np.ndarray, "period outlet"]:
+        """What each outlet's limit takes off the price on its unit's side."""
+        return np.maximum(prices[:, self.ends[:, 1]] - prices[:, self.ends[:, 0]], 0)
+
+
+@per_case
+def outlets_of(case: Case) -> Outlets:
+    rows, limits, prices = [], [], []
+    if network := case.network:
+        grid = grid_of(network)
+        ends = np.array(
+            [[network.index[line.from_bus], network.index[line.to_bus]] for line in network.lines],
+            int,
+        ).reshape(-1, 2)
+        for unit, (line, side, limit) in _narrowest(case, grid, ends).items():
+            if (limit < case.available[:, unit]).any():
+                stated = (network.lines[line].overload_cost, case.overload_cost, np.nan)
+                rows.append((unit, line, 1 - 2 * side, ends[line, side], ends[line, 1 - side]))
+                limits.append(limit)
+                prices.append(next(price for price in stated if price is not None))
+    table = np.array(rows, int).reshape(-1, 5)
+    limit = np.reshape(limits, (len(rows), len(case.demand))).T
+    return Outlets(*table.T[:3], table[:, 3:], limit, np.array(prices) * case.step_hours)  # type: ignore[call-arg]
+
+
+def _narrowest(case: Case, grid: Grid, ends: np.ndarray) -> dict[int, tuple[int, int, np.ndarray]]:
+    """By unit: the outlet's line, which of its ends is on the unit's side, and its limit.
+
+    The parts that bridges join form a tree. Each leaf that holds no supply, or one unit alone,
+    is merged into its neighbour in turn.
+    """
+    from scipy.sparse import coo_array, csgraph
+
+    assert case.network
+    meshed, buses = ends[~grid.bridges].T, len(grid.island)
+    graph = coo_array((np.ones(meshed.shape[1]), meshed), (buses, buses))
+    count, part = csgraph.connected_components(graph, directed=False)
+    load = np.zeros((count, len(case.demand)))
+    np.add.at(load, part, case.bus_loads.T)
+    # Each column of the schedule but shed load is a supply, and a link is one at both its ends.
+    supplies: list[list[int]] = [[] for _ in range(count)]
+    sources = [case.network.index[link.from_bus] for link in case.links]
+    for column, bus in enumerate([*case.column_buses[: case.columns.unserved.start], *sources]):
+        supplies[part[bus]].append(column)
+    bridges: list[set[int]] = [set() for _ in range(count)]
+    parts = part[ends].tolist()
+    for line in np.flatnonzero(grid.bridges).tolist():
+        for own in parts[line]:
+            bridges[own].add(line)
+
+    found: dict[int, tuple[int, int, np.ndarray]] = {}
+    leaves = list(range(count))
+    for leaf in leaves:
+        own = supplies[leaf]
+        if len(bridges[leaf]) != 1 or len(own) > 1 or (own and own[0] >= len(case.units)):
+            continue
+        line = bridges[leaf].pop()
+        side = parts[line].index(leaf)
+        if own and grid.limit[line] <= grid.emergency_limit[line]:
+            limit = grid.limit[line] + load[leaf]
+            if own[0] not in found or limit.sum() < found[own[0]][2].sum():
+                found[own[0]] = line, side, limit
+        neighbour = parts[line][1 - side]
+        bridges[neighbour].remove(line)
+        supplies[neighbour] += own
+        load[neighbour] += load[leaf]
+        leaves.append(neighbour)
+    return found
