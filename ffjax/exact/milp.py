@@ -91,6 +91,7 @@ def solve_milp(
     refinements, error = _MOST_REFINEMENTS * approximate, max(gap, DEFAULT_GAP) / 4
     seen: tuple[Schedule, ...] = ()
     formulation = Formulation(case, error)
+    formulation.add_outlets()
     if relaxed := solve_relaxation(formulation, deadline):
         bound = relaxed.objective
         if np.allclose(relaxed.values[formulation.on], formulation.commitment(relaxed.values)):
@@ -124,6 +125,7 @@ def solve_milp(
         refinements -= 1
         seen += tuple(filter(None, (solved, best.redispatched(solved))))
         formulation = Formulation(case, error, seen, limits=coupling.limits)
+        formulation.add_outlets()
         solve_relaxation(formulation, deadline)
 
     stopped_by: Literal["time_limit", "gap", "target"] | None = None

@@ -74,6 +74,7 @@ class _Search:
         self.patience = _FRUITLESS_WITH_DEADLINE if limited else _FRUITLESS_WITHOUT
         self.windows = Windows(case, best.prices(self.on), self.doubt)
         self.formulation = Formulation(case, _SEARCH_GAP, (self.schedule,), limits=best.limits)
+        self.formulation.add_outlets()
         entries = len(self.formulation.program.rows.value)
         self.slice = 8.0 + entries / 1e5
         # HiGHS overruns its limit by more on a larger program, and a dispatch comes after it.

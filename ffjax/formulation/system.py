@@ -9,6 +9,7 @@ import numpy as np
 
 from ffjax.formulation.constraints.lines import LineLimit
 from ffjax.formulation.coupling import Coupling
+from ffjax.formulation.outlets import outlets_of
 from ffjax.formulation.program import ABSENT, Linear, LinearProgram, Term, values_of
 from ffjax.formulation.thermal.output import add_output
 from ffjax.formulation.thermal.running_costs import add_running_costs, first_knots, more_knots
@@ -65,6 +66,16 @@ class Formulation:
             others = others + sum(r.p_max for r in case.reservoirs)
             peak = case.net_demand + case.reserve
             program.add_rows(np.ones(len(peak), dtype=bool), capacity, lower=peak - others)
+
+    def add_outlets(self) -> None:
+        """Rows output − limit·on ≤ overload for the units' own lines. They tighten the LP."""
+        outlets, lines = outlets_of(self.case), self.coupling.lines
+        if lines and outlets.unit.size:
+            self.coupling.add_limits(outlets.limits())
+            room = outlets.limit - self.case.fleet.p_min[outlets.unit]
+            terms = [(-room, self.on[:, outlets.unit]), (1.0, self.above[:, outlets.unit])]
+            terms.append((-1.0, lines.overload[:, outlets.line]))
+            self.program.add_rows(np.ones(room.shape, bool), terms, upper=0.0)
 
     def refine(self, solution: Solution) -> bool:
         """Add what a solution shows to be missing. Returns whether anything was."""

@@ -18,10 +18,10 @@ from jaxtyping import Bool, Float
 
 from ffjax import formulation
 from ffjax.formulation import Coupling, Linear, LinearProgram, LineLimit, Simplex
+from ffjax.formulation.outlets import outlets_of
 from ffjax.model import Case, Schedule
 from ffjax.relaxation import offers, plans, rules, system
 from ffjax.relaxation.master import Master
-from ffjax.relaxation.outlets import outlets_of
 from ffjax.relaxation.system import Multipliers, System
 
 ROUNDS = 40

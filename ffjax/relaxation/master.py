@@ -13,11 +13,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from ffjax.formulation import ABSENT, Coupling, Linear, LinearProgram, LineLimit, Simplex
+from ffjax.formulation.outlets import outlets_of
 from ffjax.formulation.program import Entries, values_of
 from ffjax.model import Case
 from ffjax.relaxation import offers
 from ffjax.relaxation.offers import FIRST, MODES, Offers
-from ffjax.relaxation.outlets import outlets_of
 
 CHORDS = 6
 """Straight pieces that stand for a quadratic cost."""

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from ffjax.formulation.outlets import Outlets
 from ffjax.model import Case, Feature, Unit, costs
 from ffjax.model.ramps import ramps_of
 from ffjax.relaxation.rules import blocked
@@ -149,6 +150,16 @@ def of(case: Case) -> Offers:
         outlet=np.zeros((0, *room.shape)),
         overload_price=np.zeros((0, 1, len(span))),
     )
+
+
+def with_outlets(offers: Offers, outlets: Outlets, penalty: float) -> Offers:
+    """With the overloads of the units' own lines in their costs. A hard limit's is `penalty`."""
+    if not outlets.unit.size:
+        return offers
+    room, price = np.full((1, *offers.base.shape), np.inf), np.zeros((1, *offers.p_min.shape))
+    room[0][:, outlets.unit] = outlets.limit - offers.p_min[0, outlets.unit]
+    price[0, 0, outlets.unit] = np.nan_to_num(outlets.price, nan=penalty)
+    return offers._replace(outlet=room, overload_price=price)
 
 
 def stops_owed(case: Case) -> float:

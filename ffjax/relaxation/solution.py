@@ -13,10 +13,10 @@ from jaxtyping import Bool, Float
 
 from ffjax.batch.runner import Runner
 from ffjax.formulation import LineLimit
+from ffjax.formulation.outlets import outlets_of
 from ffjax.model import Case, Feature
 from ffjax.relaxation import decomposition, offers, plans, prices, rules, system
 from ffjax.relaxation.one_bus import OneBus
-from ffjax.relaxation.outlets import outlets_of
 from ffjax.relaxation.system import Multipliers, System
 
 DECOMPOSED = frozenset(
@@ -80,7 +80,7 @@ def relax(case: Case, runner: Runner, deadline: float = math.inf) -> Relaxation:
     if case.features & DECOMPOSED:
         plan = partial(runner.call, _cheapest, start_costs, system.single(whole.rules))
         penalty = MASTER_PENALTY * float(whole.price_scale)
-        whole = whole._replace(offers=outlets_of(case).charged(whole.offers, penalty))
+        whole = whole._replace(offers=offers.with_outlets(whole.offers, outlets_of(case), penalty))
         if solved := decomposition.decompose(case, whole, plan, penalty, deadline):
             return _decomposed(case, whole, start_costs, plan, solved)
     steps = 100 if not whole.ramped else 150 if len(case.units) <= SMALL_FLEET else 400

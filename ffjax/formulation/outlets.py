@@ -1,20 +1,24 @@
 """Lines that carry all the output of one unit, as a step-up transformer does.
 
-Priced as a line, such a limit lets a unit that is a third on deliver a third of its p_max. Charged
-to the unit as a cost above the limit, it leaves it a third of the limit. Every schedule costs the
-same either way, but the relaxation and the cuts are much tighter.
+Stated for the line, such a limit lets a unit that is a third on deliver a third of its p_max.
+Stated for the unit, it leaves it a third of the limit. Every schedule costs the same either way,
+but relaxations and cuts are much tighter.
 """
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
 
-from ffjax.formulation import Coupling, LineLimit
+from ffjax.formulation.constraints.lines import LineLimit
+from ffjax.formulation.coupling import Coupling
 from ffjax.formulation.grid import INTACT, Grid, grid_of
 from ffjax.model import Case
 from ffjax.model.cache import per_case
-from ffjax.relaxation.offers import Offers
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
 
 
 class Outlets(NamedTuple):
@@ -31,22 +35,13 @@ class Outlets(NamedTuple):
     price: Float[np.ndarray, " outlet"]
     """Of a MW more for a period. NaN if the limit is hard."""
 
-    def charged(self, fleet: Offers, penalty: float) -> Offers:
-        """The offers with the overloads in their costs. Hard limits are charged `penalty`."""
-        if not self.unit.size:
-            return fleet
-        room, price = np.full((1, *fleet.base.shape), np.inf), np.zeros((1, *fleet.p_min.shape))
-        room[0][:, self.unit] = self.limit - fleet.p_min[0, self.unit]
-        price[0, 0, self.unit] = np.nan_to_num(self.price, nan=penalty)
-        return fleet._replace(outlet=room, overload_price=price)
-
     def leave_out_of(self, coupling: Coupling) -> None:
-        """For a program whose units are `charged`: its outlets get no rows."""
+        """For a program whose units pay for their overloads: its outlets get no rows."""
         if coupling.lines:
             coupling.lines.ignored[self.line] = self.sign
 
     def limits(self) -> tuple[LineLimit, ...]:
-        """Their rows, for a program whose units are not."""
+        """Their rows, for a program whose units do not."""
         pairs = list(zip(self.line.tolist(), self.sign.tolist(), strict=True))
         periods = range(len(self.limit))
         return tuple(LineLimit(t, line, INTACT, sign) for t in periods for line, sign in pairs)
