@@ -22,6 +22,7 @@ class Core(NamedTuple):
     cuts: Cuts
     before: Bool[Any, "1 core"]
     free: Bool[Any, "1 core"]
+    size: Float[Any, "1 core"]
     unusable: Float[Any, "mode period core"]
     """The cost of modes that ramps rule out."""
     penalty: Float[Any, ""]
@@ -66,11 +67,18 @@ def appraise(shape: DescentShape, core: Core, plan: Best) -> tuple[Array, Array]
 
 
 def adopt(
-    core: Core, plan: Best, answer: Best, costs: list[Array], movable: Bool[Array, "firefly core"]
+    core: Core,
+    plan: Best,
+    answer: Best,
+    costs: list[Array],
+    movable: Bool[Array, "firefly core"],
+    lost: Float[Array, "firefly 1"] | None = None,
 ) -> Best:
     """Adopt the best of the units' answers to `costs`, which are those of `costs_of_being_on`.
 
     Hours are priced apart, so changes that touch different hours add up, and are all made.
+    A firefly that has `lost` some MW takes smaller units instead, by their gain for each MW, until
+    they make up for it. One at a time, they would all lose to a twin of the unit that it lost.
     """
     where = in_modes(core, plan.on)
     after = in_modes(core, answer.on)
@@ -81,6 +89,10 @@ def adopt(
     touches = reduce(jnp.logical_or, [a != b for a, b in zip(where, after, strict=True)])
     highest = jnp.where(touches, gain[None], 0).max(axis=2, keepdims=True)
     wins = (gain > 0) & (gain >= jnp.where(touches, highest, 0).max(axis=0))
+    if lost is not None:
+        rate = jnp.where(core.size < lost, gain / (core.size + 1e-9), 0)
+        ahead = jnp.where(rate[:, :, None] > rate[:, None], core.size[..., None], 0).sum(axis=1)
+        wins = jnp.where(lost > 0, (rate > 0) & (ahead < lost), wins)
     return Best(
         jnp.where(wins[None], answer.on, plan.on),
         jnp.where(wins, answer.start_cost, plan.start_cost),

@@ -109,6 +109,7 @@ def reduce(
             cuts=hourly,
             before=fleet.before[:, core],
             free=fleet.free[:, core],
+            size=size[:, core],
             unusable=unusable[..., core],
             penalty=PENALTY * whole.price_scale,
             least_miss=np.array(np.median(sizes) / 2 if sizes.size else 1.0),

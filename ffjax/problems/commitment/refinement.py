@@ -35,7 +35,7 @@ ROUNDS, WHOLE_SYSTEM_ROUNDS = 8, 30
 AGREEMENT = 5e-5
 """The share of the cost under which an estimated gain does not count."""
 NEAR_BOUND, FAR_FROM_BOUND = 4e-4, 4e-3
-"""Proven gaps. Under the first no flight is made. Over the second a whole system gets four flights
+"""Proven gaps. Under the first no flight is made. Over the second a whole system gets six flights
 in a row that promise no gain, and otherwise two. Three times as many may find none."""
 SMALL_CORE = 32
 """The core of a large fleet while it learns, since many quick flights gain most."""
@@ -100,7 +100,7 @@ class Refinement:
         for turn in range(WHOLE_SYSTEM_ROUNDS if whole_system else ROUNDS):
             cost, incumbent = dispatches.cost, dispatches.incumbent
             gap = (cost - relaxation.bound) / max(abs(cost), 1e-9)
-            patience = 4 if whole_system and gap > FAR_FROM_BOUND else 2
+            patience = 6 if whole_system and gap > FAR_FROM_BOUND else 2
             stalled = idle >= patience or turn - gained > 3 * patience
             if gap <= NEAR_BOUND or stalled or time.monotonic() > self._deadline:
                 return

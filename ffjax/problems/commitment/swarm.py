@@ -31,6 +31,8 @@ LENIENCY = 0.03
 """Before the last round, penalties are drawn down to this share, so that repairs differ."""
 STUBBORN = 0.25
 """The share of fireflies whose flipped units sit out every round, and not only the first."""
+SPLITTING = 0.3
+"""With learned cuts, the share that first replaces a unit flipped off by several smaller ones."""
 
 
 class SwarmShape(NamedTuple):
@@ -138,6 +140,8 @@ def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> 
     # A flipped unit sits out the first descent, or its best answer would be to flip back.
     unflipped = abs(pull).max(axis=0) < SPIKE / 2
     stubborn = _draw(key, 9, shape.fireflies, 1) < STUBBORN
+    lost = jnp.where(pull.min(axis=0) < -SPIKE / 2, core.size, 0).max(axis=1, keepdims=True)
+    lost = jnp.where(_draw(key, 10, shape.fireflies, 1) < SPLITTING, lost, 0)
     leniency = LENIENCY ** _draw(key, 1, 1, shape.fireflies, 1)
 
     def pulled() -> Array:
@@ -149,7 +153,8 @@ def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> 
         costs = list(_branch(number == 0, pulled, marginal))
         answer = plans.cheapest(core.rules, costs, shape.descent.start_costs)
         movable = unflipped | ((number > 1) & ~stubborn)
-        adopted = partial(descent.adopt, core, plan, answer, costs, movable)
+        split = jnp.where(number == 1, lost, 0) if shape.descent.learned else None
+        adopted = partial(descent.adopt, core, plan, answer, costs, movable, split)
         return _branch(number == 0, lambda: answer, adopted)
 
     blank = plans.Best(jnp.zeros(pull.shape, bool), jnp.zeros(pull.shape[1:], jnp.float32))
