@@ -108,7 +108,8 @@ def decompose(
     master = Master(case, fleet, on[:, 0], start_cost[0], penalty, limits)
     coupling, bound, objective = master.coupling, -math.inf, math.inf
     for number in range(1, ROUNDS + 1):
-        added = master.add_plans(on, start_cost)
+        # The first plans answer the envelope's prices, so they prove nothing about the master's.
+        added = master.add_plans(on, start_cost) or number == 1
         solution = master.simplex.solve()
         if solution is None:
             return None

@@ -46,7 +46,7 @@ class _CellColumns(NamedTuple):
         return cls(columns[at], *at[:3], np.full(len(output), share), output)  # type: ignore[call-arg]
 
     def joined(self, other: "_CellColumns") -> "_CellColumns":
-        return self._make(map(np.concatenate, zip(self, other, strict=True)))
+        return _CellColumns(*map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Master:
@@ -122,7 +122,7 @@ class Master:
         if self._first.shape[2] == 1:
             return False
         used = np.flatnonzero(values_of(self._columns.column, values))
-        place, column, value = self._ramp_terms(self._columns._make(a[used] for a in self._columns))
+        place, column, value = self._ramp_terms(_CellColumns(*(a[used] for a in self._columns)))
         excess = np.bincount(place, value * values[column], self._ramp_rows.size)
         broken = (excess.reshape(self._ramp_rows.shape) > BROKEN) & (self._ramp_rows == ABSENT)
         broken[REACH] &= self.coupling.case.reserve[:, None] * self._fleet.gives_reserve > 0

@@ -1,5 +1,6 @@
 """The dynamic programme against every plan that a unit's rules allow."""
 
+import math
 from dataclasses import replace
 
 import jax
@@ -7,9 +8,13 @@ import numpy as np
 import pytest
 
 import ffjax
+from experiments.benchmark.fleets import ramped_fleet
+from ffjax.batch.trees import signature
 from ffjax.check import cost_table, verify
+from ffjax.methods import guided
 from ffjax.model import Feature, Schedule, Unit
 from ffjax.relaxation import offers, plans, rules, system
+from ffjax.solver import Solver
 from tests.truth import commitments, make_case, random_case
 
 PERIODS = 7
@@ -109,3 +114,12 @@ def test_a_fleet_a_quarter_larger_has_arrays_of_the_same_shapes(name):
         case, units=tuple(case.units[i] for i in units), available=case.available[:, units]
     )
     assert jax.tree.map(np.shape, system.of(larger)) == jax.tree.map(np.shape, system.of(case))
+
+
+@pytest.mark.parametrize("case", [ffjax.load_case("kazarlis10"), ramped_fleet(14)], ids="ab")
+def test_the_program_compiled_ahead_is_the_one_that_is_run(case):
+    solver = Solver(case)
+    run = solver.resolve(ffjax.Swarm(), 0)
+    ahead, real = guided.outline(case, run), solver.search(run, math.inf).program
+    assert (ahead.static, ahead.work) == (real.static, real.work)
+    assert signature(ahead.data) == signature(real.data)

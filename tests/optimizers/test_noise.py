@@ -29,3 +29,13 @@ def test_neighbouring_seeds_generations_and_draws_are_independent():
 def test_seeds_past_32_bits_have_their_own_streams():
     values = draws([0, 1, 2**32, 2**32 + 1, 2**63], 4, 8).reshape(20, 8)
     assert len(np.unique(values, axis=0)) == 20
+
+
+def test_the_rivals_split_keys_give_independent_uniform_draws():
+    from ffjax.optimizers.rivals import _hashed
+
+    keys = jax.random.split(_hashed(jax.random.key(0)), 512)
+    values = np.asarray(jax.vmap(lambda key: jax.random.uniform(key, (256,)))(keys), float)
+    assert stats.kstest(values.ravel(), "uniform").pvalue > 1e-3
+    cells = np.histogram2d(values[::2].ravel(), values[1::2].ravel(), 32, [[0, 1]] * 2)[0]
+    assert stats.chisquare(cells.ravel()).pvalue > 1e-3

@@ -13,6 +13,7 @@ TOPOLOGIES = {
     "ring": ["AB", "BC", "CA"],
     "parallel": ["AB", "AB", "BC", "CA"],
     "bridge": ["AB", "BC", "CA", "CD"],
+    "tree": ["AB", "CB", "CD"],
     "mesh": ["AB", "BC", "CD", "DA", "AC"],
     "islands": ["AB", "AB", "CD", "CD", "B>C"],
     "loose": ["AB", "BC", "CA"],

@@ -27,10 +27,10 @@ _SETTLED_MW = 1e-5
 class CommittedUnits:
     """A unit's output is the sum of its steps, of which the first starts at 0 MW.
 
-    A unit gets its steps in a period once a commitment has it on there.
-    The commitment and the start-up, shut-down and initial limits are in the steps' bounds. A ramp
-    gets its row once it is broken. Reserve is the ceiling less the output, less what is withheld
-    because the unit cannot ramp that far.
+    A unit gets its steps in a period once a commitment has it on there. The commitment and the
+    start-up, shut-down and initial limits are in the steps' bounds. A ramp gets its row once it is
+    broken. Reserve is the ceiling less the output, less what is withheld because the unit cannot
+    ramp that far.
     """
 
     def __init__(self, program: LinearProgram, case: Case) -> None:
