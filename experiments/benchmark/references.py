@@ -55,7 +55,7 @@ SYSTEMS = {
     "sni-hydro": 654938.3269,
     "sni-drought": 1815589.8675,
     "sni-week": 4410604.1334,
-    "rts-grid-01-27": 556426.4618,
+    "rts-grid-01-27": 556411.0471,
     "rts-grid-07-06-n1": 2061838.5317,
     **PYPSA,
     # By PYPOWER's rundcopf.
@@ -70,6 +70,7 @@ SYSTEMS = {
     "case300-2017-08-01": 28136589.5243,
     "case1354pegase-2017-02-01": 19109063.3616,
     "case1354pegase-2017-08-01": 26172193.8538,
+    "case1888rte-2017-02-01": 26396346.0346,
     "case6468rte-2017-02-01": 66168710.5287,
 }
 BEST_KNOWN = THERMAL | CASCADES | PGLIB | SYSTEMS
