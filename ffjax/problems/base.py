@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -57,6 +57,14 @@ class ArrayEncoding(Protocol):
         """`decode` for states with a leading axis of runs. No run's result depends on another."""
 
 
+class Outline(NamedTuple):
+    """The programs that a case will need, with arrays of the right shapes and any values."""
+
+    program: Program
+    calls: Sequence[tuple[Any, ...]] = ()
+    """The arguments of the calls of `Runner.call` that decoding is likely to make."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class SwarmMethod:
     handles: frozenset[Feature]
@@ -64,9 +72,8 @@ class SwarmMethod:
     encode: Callable[[Case, Runner, OptimizerChoice, float], Encoding]
     """Any search that prepares the encoding uses the given optimiser, with its default numbers.
     Past the deadline, a moment of `time.monotonic`, it prepares the least that it can."""
-    outline: Callable[[Case, Run], Program | None] = lambda case, run: None
-    """A program of the shapes that the encoding's will have, if those are known beforehand. It is
-    compiled while `encode` works."""
+    outline: Callable[[Case, Run], Outline | None] = lambda case, run: None
+    """None unless the shapes are known beforehand. Its programs compile while `encode` works."""
     exact_fallback: bool = False
     """Whether HiGHS takes over when no run found a feasible schedule."""
 

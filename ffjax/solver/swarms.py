@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent import futures
+from functools import partial
 from itertools import groupby, islice, zip_longest
 from typing import Any, NamedTuple
 
@@ -14,11 +15,10 @@ import jax
 import numpy as np
 
 from ffjax.batch.kernel import Flight, Kernel, wait
-from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, is_out_of_memory
 from ffjax.batch.trees import signature, take
 from ffjax.errors import InputError
-from ffjax.problems.base import settings_of
+from ffjax.problems.base import Outline, settings_of
 from ffjax.problems.run import Limits, Run
 from ffjax.solver.decoding import Decoder
 from ffjax.solver.host import SLICE_SECONDS, call_device, until_done
@@ -50,20 +50,22 @@ def batch_key(part: Subjob) -> Hashable:
     return shapes, part.runs[0].structure, search.runner.platform
 
 
-def compile_ahead(runner: Runner, outline: Callable[[], Program | None], run: Run) -> None:
-    """Compile a process's first swarm on another core, while its case is prepared on this one.
+def compile_ahead(runner: Runner, outline: Callable[[], Outline | None], run: Run) -> None:
+    """Compile a process's first programs on other cores, while its case is prepared on this one.
 
     Only on a CPU, where the width of a batch does not depend on the runs that share it.
     """
-
-    def compile_kernel() -> None:
-        if program := outline():
-            width = runner.width(program, 1)
-            depth = runner.depth(program, width, run.iterations)
-            Kernel(runner, program, settings_of([run]), width, depth, own_data=True)
-
-    if runner.is_cold and runner.platform == "cpu" and runner.lanes > 1:
-        runner.ahead(compile_kernel)
+    if not (runner.is_cold and runner.platform == "cpu" and runner.lanes > 1):
+        return
+    if (needed := runner.ahead(outline).result()) is None:
+        return
+    width = runner.width(needed.program, 1)
+    depth = runner.depth(needed.program, width, run.iterations)
+    runner.ahead(
+        partial(Kernel, own_data=True), runner, needed.program, settings_of([run]), width, depth
+    )
+    for call in needed.calls:
+        runner.ahead(runner.prepare, *call)
 
 
 class Swarms:

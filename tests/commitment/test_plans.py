@@ -9,10 +9,12 @@ import pytest
 
 import ffjax
 from experiments.benchmark.fleets import ramped_fleet
+from ffjax.batch.runner import Runner
 from ffjax.batch.trees import signature
 from ffjax.check import cost_table, verify
 from ffjax.methods import guided
 from ffjax.model import Feature, Schedule, Unit
+from ffjax.problems.commitment import swarm
 from ffjax.relaxation import offers, plans, rules, system
 from ffjax.solver import Solver
 from tests.truth import commitments, make_case, random_case
@@ -117,9 +119,22 @@ def test_a_fleet_a_quarter_larger_has_arrays_of_the_same_shapes(name):
 
 
 @pytest.mark.parametrize("case", [ffjax.load_case("kazarlis10"), ramped_fleet(14)], ids="ab")
-def test_the_program_compiled_ahead_is_the_one_that_is_run(case):
-    solver = Solver(case)
+def test_the_programs_compiled_ahead_are_those_that_are_run(case, monkeypatch):
+    solver, flights, call = Solver(case), set(), Runner.call
     run = solver.resolve(ffjax.Swarm(), 0)
-    ahead, real = guided.outline(case, run), solver.search(run, math.inf).program
+
+    def shapes(function, static, *arrays):
+        return function, static, signature(arrays[0])
+
+    def recorded(runner, function, *arguments):
+        if function is swarm.flight:
+            flights.add(shapes(function, *arguments))
+        return call(runner, function, *arguments)
+
+    monkeypatch.setattr(Runner, "call", recorded)
+    ffjax.solve(case)
+    (ahead, calls), real = guided.outline(case, run), solver.search(run, math.inf).program
     assert (ahead.static, ahead.work) == (real.static, real.work)
     assert signature(ahead.data) == signature(real.data)
+    assert {shapes(*own) for own in calls} <= flights
+    assert bool(calls) == bool(flights)

@@ -13,10 +13,15 @@ from ffjax.batch.runner import Runner
 from ffjax.batch.trees import take
 from ffjax.model import Case, Feature
 from ffjax.optimizers import OptimizerChoice
-from ffjax.problems.base import Found
+from ffjax.problems.base import Found, Outline
 from ffjax.problems.commitment import reduced, swarm
 from ffjax.problems.commitment.dispatches import ESTIMATED, Dispatches
-from ffjax.problems.commitment.refinement import SHORT_FLIGHT, Refinement, fly_once
+from ffjax.problems.commitment.refinement import (
+    SHORT_FLIGHT,
+    Refinement,
+    flight_call,
+    later_core_size,
+)
 from ffjax.problems.run import Run
 from ffjax.relaxation.solution import SMALL_FLEET, Relaxation, relax, sketch
 
@@ -28,11 +33,19 @@ def defaults(case: Case) -> Run:
     return Run(16, 100 if Feature.START_COSTS in case.features else 40, 0.4, 1.0, 1.0, 0.2)
 
 
-def outline(case: Case, run: Run) -> Program:
-    """A program of the shapes that the encoding's will have, for a case that the ascent prices."""
+def outline(case: Case, run: Run) -> Outline:
+    """For a case that the ascent prices."""
     relaxation = sketch(case)
-    problem = reduced.reduce(relaxation, _first_core(relaxation))
-    return swarm.program(problem.shape, problem.arrays, run.fireflies, run.iterations)
+    core = _first_core(relaxation)
+    problem = reduced.reduce(relaxation, core)
+    program = swarm.program(problem.shape, problem.arrays, run.fireflies, run.iterations)
+    # Start costs leave a fleet that fits in the core a gap, which later flights then work on.
+    pool = Dispatches(case, relaxation).pool
+    if not (pool and relaxation.start_costs and len(case.units) <= len(core)):
+        return Outline(program)
+    core = core[: later_core_size(relaxation, len(core))]
+    later = reduced.reduce(relaxation, core, problem.reference, pool)
+    return Outline(program, [flight_call(later, replace(run, iterations=SHORT_FLIGHT))])
 
 
 def _first_core(relaxation: Relaxation) -> Int[np.ndarray, " core"]:
@@ -84,7 +97,7 @@ class CommitmentEncoding:
     ) -> list[Bool[np.ndarray, "period unit"]]:
         """The commitments that one run with default settings ends on, the best first."""
         run = replace(defaults(self._case), seed=seed, optimizer=optimizer)
-        state = fly_once(self._runner, self.problem, run)
+        state = self._runner.call(*flight_call(self.problem, run))
         best = self.decode(run, state, len(state.curve)).best
         ranked = [self.problem.commitment(state.positions[at]) for at in np.argsort(state.costs)]
         return [on[:, : len(self._case.units)] for on in ([best.on] if best else []) + ranked]

@@ -38,10 +38,7 @@ class LearnedCut(NamedTuple):
 
 def hourly_prices(relaxation: Relaxation) -> Multipliers:
     """The prices of the hourly cuts that learned ones build on. They charge nothing for ramps."""
-    return _without_ramps(relaxation.prices)
-
-
-def _without_ramps(dual: Multipliers) -> Multipliers:
+    dual = relaxation.prices
     return dual._replace(ramp_up=0 * dual.ramp_up, ramp_down=0 * dual.ramp_down)
 
 
@@ -52,8 +49,8 @@ def relaxation_cut(relaxation: Relaxation) -> LearnedCut:
 
 
 def cuts_from(case: Case, relaxation: Relaxation, dispatch: LpDispatch) -> list[LearnedCut]:
-    """The cut that is exact at a dispatch. In a whole system, if ramps or stored energy give it
-    long blocks, it is followed by a weaker one that leaves them out and has short blocks."""
+    """The cut that is exact at a dispatch. If it values stored energy anew, and so has long
+    blocks, it is followed by a weaker one with short blocks."""
     whole, one_bus, schedule = relaxation.stated, relaxation.one_bus, dispatch.schedule
     fleet, thermal = whole.offers, case.columns.units
     on = padded(whole, schedule.on[:, thermal])
@@ -63,9 +60,8 @@ def cuts_from(case: Case, relaxation: Relaxation, dispatch: LpDispatch) -> list[
     where = np.array(offers.modes(on, fleet.before, fleet.free, len(terms)))
 
     # The cost of each period, with what passes between periods valued as the hourly cuts do.
-    running = offers.cost(fleet, output) * on
-    overloads = offers.overload_cost(fleet, output) * on  # `other_costs` has them too
-    cost = (running - overloads).sum(axis=1) + whole.supply.cost[:, 0]
+    running = offers.cost(fleet, output) - offers.overload_cost(fleet, output)
+    cost = (running * on).sum(axis=1) + whole.supply.cost[:, 0]
     cost += dispatch.other_costs + (one_bus.transfers(schedule) if one_bus else 0)
     tension = np.zeros(len(on) - 1)
     if whole.ramped:
@@ -86,11 +82,7 @@ def cuts_from(case: Case, relaxation: Relaxation, dispatch: LpDispatch) -> list[
     exact = LearnedCut(
         constant + rest * weight / weight.sum(), terms, blocks(tension + capped + stored)
     )
-    profit = (dual.energy * (output + fleet.p_min) * on - running).sum(axis=1)
-    constant = cost + profit + dispatch.duals.reserve * dispatch.thermal_reserve - forgone
-    weak = LearnedCut(
-        constant, _net_costs(whole, _without_ramps(dual)), blocks(0 * tension + capped)
-    )
+    weak = LearnedCut(constant - forgone, terms, blocks(tension + capped))
     return [exact] if weak.block[-1] == exact.block[-1] else [exact, weak]
 
 

@@ -43,10 +43,16 @@ TIGHTEN, LOOSEN = 0.25, 0.4
 """The proximal term grows by this share of a gain that proved false, or shrinks by this factor."""
 
 
-def fly_once(runner: Runner, problem: ReducedProblem, run: Run) -> Any:
-    """The final state of one run, as NumPy arrays."""
+def flight_call(problem: ReducedProblem, run: Run) -> tuple[Any, ...]:
+    """The arguments with which `Runner.call` gives the final state of one run."""
     shape = swarm.SwarmShape(run.fireflies, run.iterations, problem.shape)
-    return runner.call(swarm.flight, shape, problem.arrays, settings_of(run))
+    return swarm.flight, shape, problem.arrays, settings_of(run)
+
+
+def later_core_size(relaxation: Relaxation, first: int) -> int:
+    """The units that the flights after the first search."""
+    many_mix = relaxation.one_bus is not None and relaxation.mixed.sum() > SMALL_CORE
+    return first if first <= 2 * SMALL_CORE or many_mix else SMALL_CORE
 
 
 class Refinement:
@@ -70,7 +76,7 @@ class Refinement:
         self._dispatch_brightest(problem, state, trusted=False)
         self._repair(problem, state)
         if improve and self._dispatches.learns and self._dispatches.best is not None:
-            self._improve(len(problem.core))
+            self._improve(later_core_size(self._relaxation, len(problem.core)))
 
     def _repair(self, problem: ReducedProblem, state: Any) -> None:
         """Fly on, under limits that the failed commitments miss, until one can be served."""
@@ -94,8 +100,6 @@ class Refinement:
         """Fly from the incumbent while the estimate, with its cuts, promises a cheaper one."""
         relaxation, dispatches = self._relaxation, self._dispatches
         whole_system, idle, proximity = relaxation.one_bus is not None, 0, 0.0
-        if size > 2 * SMALL_CORE and not (whole_system and relaxation.mixed.sum() > SMALL_CORE):
-            size = SMALL_CORE
         gained = 0
         for turn in range(WHOLE_SYSTEM_ROUNDS if whole_system else ROUNDS):
             cost, incumbent = dispatches.cost, dispatches.incumbent
@@ -122,7 +126,7 @@ class Refinement:
         self._flights += 1
         seed = (64 * self._run.seed + self._flights) % 2**31
         run = replace(self._run, iterations=SHORT_FLIGHT, seed=seed)
-        state = fly_once(self._runner, problem, run)
+        state = self._runner.call(*flight_call(problem, run))
         self.evaluations += state.costs.size * state.curve.size
         return state
 

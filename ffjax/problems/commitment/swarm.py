@@ -58,6 +58,8 @@ class Arrays(NamedTuple):
     """How likely each hour is to be on in the first population."""
     at_reference: Float[Any, ""]
     """The share of the first population that starts at the reference commitment instead."""
+    untouched: Float[Any, ""]
+    """With learned cuts, the share of the fireflies that skips the descent."""
     pull_cost: Float[Any, "1 core"]
     """What a full pull is worth: more than any hour's gain."""
     price_pull: Float[Any, "period core"]
@@ -142,6 +144,9 @@ def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> 
     stubborn = _draw(key, 9, shape.fireflies, 1) < STUBBORN
     lost = jnp.where(pull.min(axis=0) < -SPIKE / 2, core.size, 0).max(axis=1, keepdims=True)
     lost = jnp.where(_draw(key, 10, shape.fireflies, 1) < SPLITTING, lost, 0)
+    # Evenly spaced, so that a first population always keeps its reference.
+    turns = arrays.untouched * jnp.arange(shape.fireflies, dtype=jnp.float32)[:, None]
+    untouched = (turns + _draw(key, 11, 1, 1)) % 1 < arrays.untouched
     leniency = LENIENCY ** _draw(key, 1, 1, shape.fireflies, 1)
 
     def pulled() -> Array:
@@ -153,7 +158,9 @@ def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> 
         costs = list(_branch(number == 0, pulled, marginal))
         answer = plans.cheapest(core.rules, costs, shape.descent.start_costs)
         movable = unflipped | ((number > 1) & ~stubborn)
-        split = jnp.where(number == 1, lost, 0) if shape.descent.learned else None
+        split = None
+        if shape.descent.learned:
+            movable, split = movable & ~untouched, jnp.where(number == 1, lost, 0)
         adopted = partial(descent.adopt, core, plan, answer, costs, movable, split)
         return _branch(number == 0, lambda: answer, adopted)
 
