@@ -44,9 +44,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
 }
 _BRIEF_OPTIONS: dict[str, Any] = {
-    # For a program whose `static` has `small_kernels`: these halve its compilation, and it runs
-    # about as fast. Large kernels would run up to three times as long with them.
-    "xla_backend_optimization_level": 1,
+    # For a program of many small kernels, whose `static` names an `optimization_level` for LLVM:
+    # these halve its compilation. Large kernels would run up to three times as long with them.
     "xla_cpu_use_fusion_emitters": False,
     "xla_disable_hlo_passes": _CPU_OPTIONS["xla_disable_hlo_passes"]
     + ",while-loop-invariant-code-motion",
@@ -189,8 +188,9 @@ class Runner:
         else:
             key = repr((function.__module__, function.__qualname__, static, tree, shapes, on))  # type: ignore[assignment]
             kept = _loaded
-            brief = _has_small_kernels(static) and sum(a.size for a in leaves) <= _SMALL_ARRAYS
-            find = partial(cache.fetch, str(key), on, lambda: self._build(_lowered(trace), brief))
+            small = sum(leaf.size for leaf in leaves) <= _SMALL_ARRAYS
+            level = _optimization_level(static) if small else None
+            find = partial(cache.fetch, str(key), on, lambda: self._build(_lowered(trace), level))
         own = Future[Executable]()
         found = kept.setdefault(key, own)
         if found is not own and found.done():
@@ -220,11 +220,11 @@ class Runner:
         found = build() if "callback" in text else cache.fetch(name, on, build, lowered.out_tree)
         return _Throttled(found) if _BATCHED_LAPACK.search(text) else found
 
-    def _build(self, lowered: Lowered, brief: bool = False) -> Compiled:
+    def _build(self, lowered: Lowered, level: int | None = None) -> Compiled:
         if hasattr(_background, "traced"):
             _background.traced.set()
         with jax.enable_x64(False):
-            return lowered.compile(cpu_options(brief) if self.platform == "cpu" else None)
+            return lowered.compile(cpu_options(level) if self.platform == "cpu" else None)
 
 
 def narrowed(width: int, compiled: Executable, memory: int | None) -> int:
@@ -239,9 +239,10 @@ def narrowed(width: int, compiled: Executable, memory: int | None) -> int:
     return 1 << (max(fits, 1).bit_length() - 1)
 
 
-def cpu_options(brief: bool = False) -> dict[str, Any]:
+def cpu_options(level: int | None = None) -> dict[str, Any]:
     """Those of our compiler options that this version of XLA accepts."""
-    options = _CPU_OPTIONS | _BRIEF_OPTIONS if brief else _CPU_OPTIONS
+    brief = _BRIEF_OPTIONS | {"xla_backend_optimization_level": level}
+    options = _CPU_OPTIONS if level is None else _CPU_OPTIONS | brief
     return dict(_accepted(tuple(options.items())))
 
 
@@ -260,10 +261,10 @@ def _lowered(trace: Callable[[], Traced]) -> Lowered:
         return trace().lower()
 
 
-def _has_small_kernels(static: Any) -> bool:
+def _optimization_level(static: Any) -> int | None:
     """`static` is a program's static part, alone or with its layout."""
-    parts = jax.tree.leaves(static, lambda part: hasattr(part, "small_kernels"))
-    return any(getattr(part, "small_kernels", False) for part in parts)
+    parts = jax.tree.leaves(static, lambda part: hasattr(part, "optimization_level"))
+    return getattr(parts[0], "optimization_level", None) if parts else None
 
 
 def _is_external(identity: tuple[Any, ...]) -> bool:

@@ -35,9 +35,9 @@ class AscentShape(NamedTuple):
     start_costs: bool
 
     @property
-    def small_kernels(self) -> bool:
-        """Tells the runner that the program is many kernels, which are small if its arrays are."""
-        return True
+    def optimization_level(self) -> int:
+        """LLVM's, while the arrays are small. The ascent runs once, so compiling counts most."""
+        return 1
 
 
 class Sample(NamedTuple):

@@ -61,9 +61,8 @@ def compile_ahead(runner: Runner, outline: Callable[[], Outline | None], run: Ru
         return
     width = runner.width(needed.program, 1)
     depth = runner.depth(needed.program, width, run.iterations)
-    runner.ahead(
-        partial(Kernel, own_data=True), runner, needed.program, settings_of([run]), width, depth
-    )
+    like = settings_of([run])
+    runner.ahead(partial(Kernel, runner, needed.program, like, width, depth, own_data=True))
     for call in needed.calls:
         runner.ahead(runner.prepare, *call)
 

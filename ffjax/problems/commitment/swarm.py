@@ -41,9 +41,9 @@ class SwarmShape(NamedTuple):
     descent: descent.DescentShape
 
     @property
-    def small_kernels(self) -> bool:
-        """Tells the runner that the program is many kernels, which are small if its arrays are."""
-        return True
+    def optimization_level(self) -> int:
+        """LLVM's, while the arrays are small. At 1 the learned cuts' sums are not vectorised."""
+        return 3 if self.descent.learned else 1
 
 
 class Arrays(NamedTuple):
