@@ -17,7 +17,7 @@ from ffjax.relaxation.system import only
 AT_REFERENCE = 0.5
 """The share of a flight with learned cuts that starts at its reference. The rest starts afresh."""
 UNTOUCHED = 0.25
-"""The share that skips the descent in a whole system, whose long blocks can lead it uphill."""
+"""The share of a whole system's later flights that skips the descent, as long blocks mislead it."""
 TRIALS = 10
 """Trial prices for each period beside learned cuts."""
 
@@ -122,7 +122,7 @@ def reduce(
         regret=relaxation.regret[:, core],
         share=relaxation.share[:, core],
         at_reference=np.array(0.0 if around is None else AT_REFERENCE if learned else 1.0),
-        untouched=np.array(UNTOUCHED if relaxation.one_bus else 0.0),
+        untouched=np.array(UNTOUCHED if relaxation.one_bus and around is not None else 0.0),
         pull_cost=pull_cost[:, core],
         price_pull=(system.price_level(whole, dual) * size / pull_cost)[:, core],
         flip_weight=np.where(size > 0, np.maximum(size, 1e-9) ** -0.5, 0)[:, core],
