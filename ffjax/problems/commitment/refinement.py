@@ -32,11 +32,12 @@ REPAIRS = 25
 """Flights, at most, that look for a first feasible commitment."""
 ROUNDS, WHOLE_SYSTEM_ROUNDS = 8, 30
 """Flights, at most, that look for a cheaper one. Lines and stores take more cuts than ramps."""
-AGREEMENT = 5e-5
-"""The share of the cost under which an estimated gain does not count."""
-NEAR_BOUND, FAR_FROM_BOUND = 4e-4, 4e-3
-"""Proven gaps. Under the first no flight is made. Over the second a whole system gets six flights
-in a row that promise no gain, and otherwise two. Three times as many may find none."""
+AGREEMENT, OF_THE_GAP = 5e-5, 0.2
+"""A gain does not count if it is under both these shares: of the cost, and of the proven gap."""
+AT_BOUND, NEAR_BOUND, FAR_FROM_BOUND = 3e-5, 4e-4, 4e-3
+"""Proven gaps. Under the second no flight is made, but for one in a whole system that is over the
+first, where it costs little beside the LPs. Over the third a whole system gets six flights in a row
+that promise no gain, and otherwise two. Three times as many may find none."""
 SMALL_CORE = 32
 """The core of a large fleet while it learns, since many quick flights gain most."""
 TIGHTEN, LOOSEN = 0.25, 0.4
@@ -106,7 +107,8 @@ class Refinement:
             gap = (cost - relaxation.bound) / max(abs(cost), 1e-9)
             patience = 6 if whole_system and gap > FAR_FROM_BOUND else 2
             stalled = idle >= patience or turn - gained > 3 * patience
-            if gap <= NEAR_BOUND or stalled or time.monotonic() > self._deadline:
+            near = AT_BOUND if whole_system and not turn else NEAR_BOUND
+            if gap <= near or stalled or time.monotonic() > self._deadline:
                 return
             assert incumbent
             core = _next_core(relaxation, incumbent, size, turn)
@@ -114,13 +116,17 @@ class Refinement:
             state = self._fly(problem)
             promised = self._dispatch_brightest(problem, state, trusted=True)
             idle = 0 if promised else idle + 1
-            gained = turn if dispatches.cost < cost - AGREEMENT * abs(cost) else gained
+            gained = turn if dispatches.cost < self._to_beat(cost) else gained
             if promised and dispatches.cost >= cost:
                 moved = (problem.commitment(state.best) != incumbent.on) * relaxation.system.size
                 hoped = cost - float(problem.estimate(state.best_cost))
                 proximity += TIGHTEN * hoped / max(moved.sum(), 1.0)
             else:
                 proximity *= LOOSEN
+
+    def _to_beat(self, cost: float) -> float:
+        gap = max(cost - self._relaxation.bound, 0.0)
+        return cost - min(AGREEMENT * abs(cost), OF_THE_GAP * gap)
 
     def _fly(self, problem: ReducedProblem) -> Any:
         self._flights += 1
@@ -138,7 +144,7 @@ class Refinement:
         misjudged: list[np.ndarray] = []
         for rank, (position, estimate) in enumerate(zip(positions, estimates, strict=True)):
             cost = self._dispatches.cost
-            if new == FINALISTS or (trusted and not estimate < cost - AGREEMENT * abs(cost)):
+            if new == FINALISTS or (trusted and not estimate < self._to_beat(cost)):
                 break
             if rank and (np.isnan(estimate) or time.monotonic() > self._deadline):
                 break
