@@ -35,7 +35,8 @@ def serve_ui(uri: str | None, port: int | None = None, experiment: str | None = 
         )
     port = _free_port(port)
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
-    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    handlers = {ending: signal.signal(ending, signal.default_int_handler) for ending in endings}
     with tempfile.TemporaryFile("w+", errors="replace") as log:
         server = subprocess.Popen(
             [*command, "--host", HOST, "--port", str(port)],
@@ -45,6 +46,7 @@ def serve_ui(uri: str | None, port: int | None = None, experiment: str | None = 
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
+            start_new_session=True,
         )
         try:
             print(f"Starting the MLflow UI on {store} ...", flush=True)
@@ -57,12 +59,26 @@ def serve_ui(uri: str | None, port: int | None = None, experiment: str | None = 
         except KeyboardInterrupt:
             return 0
         finally:
-            signal.signal(signal.SIGTERM, on_terminate)
-            server.terminate()
-            server.wait()
+            for ending, handler in handlers.items():
+                signal.signal(ending, handler)
+            _stop(server, port)
         log.seek(0)
         last_words = [line for line in log.read().splitlines() if "Error" in line] or ["no reason"]
         raise FfjaxError(f"the MLflow UI on {store} stopped: {without_secrets(last_words[-1])}")
+
+
+def _stop(server: subprocess.Popen[bytes], port: int) -> None:
+    """End the server's whole process group: MLflow 3.9 would leave its worker running."""
+    if hasattr(os, "killpg"):
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(server.pid, signal.SIGTERM)
+    else:
+        server.terminate()
+    server.wait()
+    for _ in range(100):  # the worker may hold the port a moment longer
+        with suppress(OSError), socket.create_server((HOST, port)):
+            return
+        time.sleep(0.05)
 
 
 def _free_port(wanted: int | None) -> int:

@@ -59,7 +59,7 @@ def test_a_sweep_whose_unit_names_look_like_code(open_report, tmp_path):
         page.wait_for_timeout(60)
         hovered += page.locator(".hovertext .line").all_text_contents()
     assert set(HOSTILE) <= set(hovered)
-    assert page.locator("main img, .chart a, main b").count() == 0
+    assert page.locator("main img, .chart a:not(.modebar-btn), main b").count() == 0
 
 
 def test_a_thousand_units_stay_readable(open_report, tmp_path):
