@@ -68,8 +68,9 @@ def test_a_run_costs_the_same_alone_as_in_a_sweep(name, problem, monkeypatch):
         monkeypatch.setattr(firefly, "attract", lambda *_: pytest.fail("a hidden firefly run"))
     solver = PROBLEMS[problem]()
     params = [{VARIED[name]: value} for value in (0.5, 0.9)] if name in VARIED else [{}]
+    steps = 100 if name == "cma_es" else 12  # it is slow to beat a first population of commitments
     runs = [
-        solver.resolve(Swarm(fireflies=8, iterations=12, alpha=alpha), seed, choose(name, own))
+        solver.resolve(Swarm(fireflies=8, iterations=steps, alpha=alpha), seed, choose(name, own))
         for own, alpha, seed in product(params, (0.2, 0.6), range(5))
     ]
     sweep = outcomes(solver, runs)
