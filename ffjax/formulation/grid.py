@@ -62,16 +62,17 @@ class Grid:
         from scipy.sparse import csgraph, diags_array, linalg
 
         index = {bus: at for at, bus in enumerate(buses)}
-        self._ends = np.array(
+        self.ends = np.array(
             [[index[line.from_bus] for line in lines], [index[line.to_bus] for line in lines]], int
         )
+        """[2, line]: each line's `from_bus` and `to_bus`."""
         self.limit = np.array([line.limit for line in lines], float)
         stated = np.array([line.emergency_limit for line in lines], float)
         self.emergency_limit = np.where(np.isnan(stated), self.limit, stated)
         self._contingency = np.array([line.contingency for line in lines], bool)
 
         count, signs = len(lines), np.repeat([1.0, -1.0], len(lines))
-        incidence = Entries(np.tile(np.arange(count), 2), self._ends.ravel(), signs)
+        incidence = Entries(np.tile(np.arange(count), 2), self.ends.ravel(), signs)
         self._incidence = incidence.matrix(count, len(buses))
         self._graph = abs(self._incidence).T @ abs(self._incidence)
         self.island: Int[np.ndarray, " bus"] = csgraph.connected_components(self._graph)[1]
@@ -108,12 +109,12 @@ class Grid:
 
     def _ptdf_row(self, line: int) -> Float[np.ndarray, " bus"]:
         row = np.zeros(len(self.island))
-        row[self._ends[:, line]] = self._susceptance[line], -self._susceptance[line]
+        row[self.ends[:, line]] = self._susceptance[line], -self._susceptance[line]
         row[self._free], row[self._references] = self._lu.solve(row[self._free]), 0.0
         return row
 
     def _lodf_entry(self, line: int, outage: int) -> float:
-        start, end = self._ends[:, outage]
+        start, end = self.ends[:, outage]
         monitored, lost = self._ptdf(line), self._ptdf(outage)
         return float((monitored[start] - monitored[end]) / (1 - lost[start] + lost[end]))
 
@@ -132,7 +133,7 @@ class Grid:
     def bridges(self) -> Bool[np.ndarray, " line"]:
         """The lines whose loss would split an island, by Tarjan's depth-first search."""
         adjacent: list[list[tuple[int, int]]] = [[] for _ in self.island]
-        for line, (start, end) in enumerate(self._ends.T.tolist()):
+        for line, (start, end) in enumerate(self.ends.T.tolist()):
             adjacent[start].append((line, end))
             adjacent[end].append((line, start))
         bridge = np.zeros(len(self.limit), dtype=bool)
@@ -198,7 +199,7 @@ class Grid:
             for table, new in zip(loading, found, strict=True):
                 table[worse, line] = new[worse]
 
-        start, end = self._ends[:, outages.lines]
+        start, end = self.ends[:, outages.lines]
         for line in np.flatnonzero(tight).tolist():
             row = self._ptdf(line)
             factors = (row[start] - row[end]) * outages.scale

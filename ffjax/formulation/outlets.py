@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ffjax.formulation.constraints.lines import LineLimit
+from ffjax.formulation.constraints.lines import LineLimit, overload_prices
 from ffjax.formulation.coupling import Coupling
 from ffjax.formulation.grid import INTACT, Grid, grid_of
 from ffjax.model import Case
@@ -53,25 +53,20 @@ class Outlets(NamedTuple):
 
 @per_case
 def outlets_of(case: Case) -> Outlets:
-    rows, limits, prices = [], [], []
-    if network := case.network:
-        grid = grid_of(network)
-        ends = np.array(
-            [[network.index[line.from_bus], network.index[line.to_bus]] for line in network.lines],
-            int,
-        ).reshape(-1, 2)
-        for unit, (line, side, limit) in _narrowest(case, grid, ends).items():
+    rows, limits = [], []
+    if case.network:
+        grid = grid_of(case.network)
+        for unit, (line, side, limit) in _narrowest(case, grid).items():
             if (limit < case.available[:, unit]).any():
-                stated = (network.lines[line].overload_cost, case.overload_cost, np.nan)
-                rows.append((unit, line, 1 - 2 * side, ends[line, side], ends[line, 1 - side]))
+                rows.append((unit, line, 1 - 2 * side, *grid.ends[[side, 1 - side], line]))
                 limits.append(limit)
-                prices.append(next(price for price in stated if price is not None))
     table = np.array(rows, int).reshape(-1, 5)
+    units, lines, signs = table.T[:3]
     limit = np.reshape(limits, (len(rows), len(case.demand))).T
-    return Outlets(*table.T[:3], table[:, 3:], limit, np.array(prices) * case.step_hours)  # type: ignore[call-arg]
+    return Outlets(units, lines, signs, table[:, 3:], limit, overload_prices(case)[lines])
 
 
-def _narrowest(case: Case, grid: Grid, ends: np.ndarray) -> dict[int, tuple[int, int, np.ndarray]]:
+def _narrowest(case: Case, grid: Grid) -> dict[int, tuple[int, int, np.ndarray]]:
     """By unit: the outlet's line, which of its ends is on the unit's side, and its limit.
 
     The parts that bridges join form a tree. Each leaf that holds no supply, or one unit alone,
@@ -80,7 +75,7 @@ def _narrowest(case: Case, grid: Grid, ends: np.ndarray) -> dict[int, tuple[int,
     from scipy.sparse import coo_array, csgraph
 
     assert case.network
-    meshed, buses = ends[~grid.bridges].T, len(grid.island)
+    meshed, buses = grid.ends[:, ~grid.bridges], len(grid.island)
     graph = coo_array((np.ones(meshed.shape[1]), meshed), (buses, buses))
     count, part = csgraph.connected_components(graph, directed=False)
     load = np.zeros((count, len(case.demand)))
@@ -91,7 +86,7 @@ def _narrowest(case: Case, grid: Grid, ends: np.ndarray) -> dict[int, tuple[int,
     for column, bus in enumerate([*case.column_buses[: case.columns.unserved.start], *sources]):
         supplies[part[bus]].append(column)
     bridges: list[set[int]] = [set() for _ in range(count)]
-    parts = part[ends].tolist()
+    parts = part[grid.ends.T].tolist()
     for line in np.flatnonzero(grid.bridges).tolist():
         for own in parts[line]:
             bridges[own].add(line)

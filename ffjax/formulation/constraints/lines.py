@@ -38,6 +38,13 @@ class LineLimit(NamedTuple):
     """1 limits the flow from `from_bus`, and -1 the flow to it."""
 
 
+def overload_prices(case: Case) -> Float[np.ndarray, " line"]:
+    """Of a MW over the limit for a period: the line's own, else the case's, else NaN."""
+    price = field(case.network.lines if case.network else (), "overload_cost")
+    price[np.isnan(price)] = np.nan if case.overload_cost is None else case.overload_cost
+    return price * case.step_hours
+
+
 class LineLimits:
     """Rows sign·flow − overload ≤ limit, with the flow written in the buses' injections.
 
@@ -54,20 +61,14 @@ class LineLimits:
         shedding: Shedding,
         penalty: float | None,
     ) -> None:
-        assert case.network is not None
         self._program, self._grid, self._fixed, self._shedding = program, grid, fixed, shedding
-        lines = case.network.lines
-        self._island = grid.island[[case.network.index[line.from_bus] for line in lines]]
-        price = field(lines, "overload_cost")
-        price[np.isnan(price)] = np.nan if case.overload_cost is None else case.overload_cost
+        self._island, price = grid.island[grid.ends[0]], overload_prices(case)
         self.hard = np.isnan(price)
         """The lines that the case does not allow to be overloaded."""
-        self._price = np.where(
-            self.hard, np.nan if penalty is None else penalty, price * case.step_hours
-        )
-        self.overload: Columns = np.full((len(fixed), len(lines)), ABSENT, dtype=np.int32)
+        self._price = np.where(self.hard, np.nan if penalty is None else penalty, price)
+        self.overload: Columns = np.full((len(fixed), len(price)), ABSENT, dtype=np.int32)
         self.rows: dict[LineLimit, int] = {}
-        self.ignored = np.zeros(len(lines), int)
+        self.ignored = np.zeros(len(price), int)
         """By line, a direction whose limit the caller states in its own way, or 0."""
         self.limited = np.zeros(shedding.pools.shape, dtype=bool)
         """[period, island]: whether it has a row."""
