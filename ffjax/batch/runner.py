@@ -42,16 +42,9 @@ _CPU_OPTIONS: dict[str, Any] = {
     # One instruction for a minimum. It may drop a NaN, so the loop tests for those by name.
     "xla_cpu_enable_fast_min_max": True,
     "xla_cpu_prefer_vector_width": 512,
+    # At LLVM's level 3, short loops are unrolled before they are vectorised, and run slower.
+    "xla_backend_optimization_level": 2,
 }
-_BRIEF_OPTIONS: dict[str, Any] = {
-    # For a program of many small kernels, whose `static` names an `optimization_level` for LLVM:
-    # these halve its compilation. Large kernels would run up to three times as long with them.
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_disable_hlo_passes": _CPU_OPTIONS["xla_disable_hlo_passes"]
-    + ",while-loop-invariant-code-motion",
-}
-_SMALL_ARRAYS = 2**18
-"""The most array elements that such a program may be given, for its kernels to count as small."""
 _BATCHED_LAPACK = re.compile(r'@lapack_.*num_batch_dims = "[1-9]')
 
 
@@ -188,9 +181,7 @@ class Runner:
         else:
             key = repr((function.__module__, function.__qualname__, static, tree, shapes, on))  # type: ignore[assignment]
             kept = _loaded
-            small = sum(leaf.size for leaf in leaves) <= _SMALL_ARRAYS
-            level = _optimization_level(static) if small else None
-            find = partial(cache.fetch, str(key), on, lambda: self._build(_lowered(trace), level))
+            find = partial(cache.fetch, str(key), on, lambda: self._build(_lowered(trace)))
         own = Future[Executable]()
         found = kept.setdefault(key, own)
         if found is not own and found.done():
@@ -220,11 +211,11 @@ class Runner:
         found = build() if "callback" in text else cache.fetch(name, on, build, lowered.out_tree)
         return _Throttled(found) if _BATCHED_LAPACK.search(text) else found
 
-    def _build(self, lowered: Lowered, level: int | None = None) -> Compiled:
+    def _build(self, lowered: Lowered) -> Compiled:
         if hasattr(_background, "traced"):
             _background.traced.set()
         with jax.enable_x64(False):
-            return lowered.compile(cpu_options(level) if self.platform == "cpu" else None)
+            return lowered.compile(cpu_options() if self.platform == "cpu" else None)
 
 
 def narrowed(width: int, compiled: Executable, memory: int | None) -> int:
@@ -239,11 +230,9 @@ def narrowed(width: int, compiled: Executable, memory: int | None) -> int:
     return 1 << (max(fits, 1).bit_length() - 1)
 
 
-def cpu_options(level: int | None = None) -> dict[str, Any]:
+def cpu_options() -> dict[str, Any]:
     """Those of our compiler options that this version of XLA accepts."""
-    brief = _BRIEF_OPTIONS | {"xla_backend_optimization_level": level}
-    options = _CPU_OPTIONS if level is None else _CPU_OPTIONS | brief
-    return dict(_accepted(tuple(options.items())))
+    return dict(_accepted(tuple(_CPU_OPTIONS.items())))
 
 
 @functools.cache
@@ -259,12 +248,6 @@ def _accepted(options: tuple[tuple[str, Any], ...]) -> tuple[tuple[str, Any], ..
 def _lowered(trace: Callable[[], Traced]) -> Lowered:
     with jax.enable_x64(False):
         return trace().lower()
-
-
-def _optimization_level(static: Any) -> int | None:
-    """`static` is a program's static part, alone or with its layout."""
-    parts = jax.tree.leaves(static, lambda part: hasattr(part, "optimization_level"))
-    return getattr(parts[0], "optimization_level", None) if parts else None
 
 
 def _is_external(identity: tuple[Any, ...]) -> bool:

@@ -41,4 +41,4 @@ def shared_size(count: int) -> int:
     The larger sizes avoid powers of two, whose rows would compete for the same lines of a cache.
     """
     beyond = count + (16 - count) % (64 if count <= 1024 else 256)
-    return next((size for size in (16, 32, 56, 96, 160) if count <= size), beyond)
+    return next((size for size in (16, 32, 64, 96, 160) if count <= size), beyond)

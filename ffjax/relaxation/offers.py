@@ -92,12 +92,21 @@ def deliverable(offers: Offers, output: np.ndarray) -> np.ndarray:
 
 def modes(on: Any, before: Any, free: Any, count: int) -> list[Any]:
     """For each of the first `count` modes, where a commitment (period first) is in it."""
-    if count == 1:
-        return [on]
+    return [on] if count == 1 else modes_inside(extended(on, before, free), count)
+
+
+def extended(on: Any, before: Any, free: Any) -> Any:
+    """A commitment with the two periods before it, and the one after."""
     xp = on.__array_namespace__()
-    first = on & ~xp.concatenate([xp.where(free, on[:1], before), on[:-1]])
-    second = on & xp.concatenate([xp.zeros_like(on[:1]), first[:-1]]) & (count > 4)
-    last = ~xp.concatenate([on[1:], on[-1:]])
+    earlier = xp.where(free, on[:1], before)
+    return xp.concatenate([earlier, earlier, on, on[-1:]])
+
+
+def modes_inside(span: Any, count: int) -> list[Any]:
+    """`modes`, for an `extended` commitment."""
+    on, last = span[2:-1], ~span[3:]
+    first = on & ~span[1:-2]
+    second = on & ~first & ~span[:-3] & (count > 4)
     ages = {LATER: on & ~first & ~second, FIRST: first, SECOND: second}
     return [ages[age] & (last == stops) for age, stops in MODES[:count]]
 

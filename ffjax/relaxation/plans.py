@@ -17,6 +17,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from ffjax.batch import fusion
 from ffjax.relaxation.rules import Durations, Rules
 
 Hourly = Float[Array, "period firefly unit"]
@@ -46,6 +47,8 @@ class _Costs(NamedTuple):
 
     rules: Rules
     start_costs: bool
+    unfused: Callable[[Callable[[], Any]], Any]
+    """Keeps a computation out of its users' kernels, in the way that the platform allows."""
     hourly: Hourly
     starting: Table | None = None
     stopping: Table | None = None
@@ -68,17 +71,17 @@ def cheapest(rules: Rules, costs: list[Hourly], start_costs: bool) -> Best:
     `costs` are those of a period on rather than off, for each mode of `offers.MODES` in use.
     """
     extras = _mode_extras(costs) if len(costs) > 1 else ()
-    given = _Costs(jax.tree.map(jnp.asarray, rules), start_costs, costs[0], *extras)
+    rules = jax.tree.map(jnp.asarray, rules)
+    short = len(costs[0]) <= UNROLLED and all(len(own.switch_cost) <= SHALLOW for own in rules)
 
-    def looped() -> Best:
-        return _backtrack(given, _forward_looped(given), unroll=False)
+    def plan(unfused: Callable[..., Any], unroll: bool) -> Best:
+        given = _Costs(rules, start_costs, unfused, costs[0], *extras)
+        return _backtrack(given, (_forward_unrolled if unroll else _forward_looped)(given), unroll)
 
-    def unrolled() -> Best:
-        return _backtrack(given, _forward_unrolled(given), unroll=True)
-
-    if len(costs[0]) > UNROLLED or max(len(spells.switch_cost) for spells in rules) > SHALLOW:
-        return looped()
-    return lax.platform_dependent(cpu=looped, default=unrolled)
+    return lax.platform_dependent(
+        cpu=lambda: fusion.one_kernel(partial(plan, fusion.behind_call, unroll=False)),
+        default=partial(plan, fusion.behind_barrier, unroll=short),
+    )
 
 
 def _mode_extras(costs: list[Any]) -> tuple[Any, Any, tuple[Any, ...]]:
@@ -110,7 +113,9 @@ def _forward_looped(costs: _Costs) -> _Tables:
 
     def body(t: Array, state: tuple[Any, _Tables]) -> tuple[Any, _Tables]:
         carry, tables = state
-        carry, rows = _step(costs, t, [partial(window, table, t) for table in tables[:2]], carry)
+        windows = [partial(window, table, t) for table in tables[:2]]
+        # Fused into the updates, the step would make them copy the tables.
+        carry, rows = costs.unfused(partial(_step, costs, t, windows, carry))
         return carry, _Tables._make(
             lax.dynamic_update_index_in_dim(table, row, t + depth, 0, allow_negative_indices=False)
             for table, row, depth in zip(tables, rows, depths, strict=True)
@@ -126,7 +131,9 @@ def _forward_unrolled(costs: _Costs) -> _Tables:
 
     def body(state: Any, t: Array) -> tuple[Any, _Tables]:
         carry, windows = state
-        carry, rows = _step(costs, t, [window.__getitem__ for window in windows], carry)
+        reads = [window.__getitem__ for window in windows]
+        # Fused with each other, the steps would take long to compile.
+        carry, rows = costs.unfused(partial(_step, costs, t, reads, carry))
         shifted = [[*window[1:], row] for window, row in zip(windows, rows[:2], strict=True)]
         return (carry, shifted), rows
 
@@ -149,17 +156,22 @@ def _step(
     """
     rules, periods, total = costs.rules, len(costs.hourly), carry[2]
     brief = [_row(table, t) for table in costs.brief]
-    older_on, stop = _end_spell(rules.on, t, windows[0], carry[0], None, brief)
+    older_on, stop = _end_spell(costs, rules.on, t, windows[0], carry[0], None, brief)
     fee = jnp.where(t < periods, rules.off.switch_cost, 0) if costs.start_costs else None
-    older_off, start = _end_spell(rules.off, t, windows[1], carry[1], fee, [])
+    older_off, start = _end_spell(costs, rules.off, t, windows[1], carry[1], fee, [])
     to_on, to_off = _offsets(costs, total, t)
     carry = older_on, older_off, total + _row(costs.hourly, jnp.minimum(t, periods - 1))
-    # Without the barrier a CPU copies the tables, and a GPU's fused steps take long to compile.
-    return lax.optimization_barrier((carry, _Tables(start + to_on, stop + to_off, total)))
+    return carry, _Tables(start + to_on, stop + to_off, total)
 
 
 def _end_spell(
-    spells: Durations, t: Array, window: Window, older: Row, fee: Array | None, brief: list[Row]
+    costs: _Costs,
+    spells: Durations,
+    t: Array,
+    window: Window,
+    older: Row,
+    fee: Array | None,
+    brief: list[Row],
 ) -> tuple[Row, Row]:
     """The least `entered` of the spells of `depth` periods or more, and the least cost of ending
     a spell of any allowed length at boundary t."""
@@ -186,8 +198,8 @@ def _end_spell(
 
     if rest := depth - 1 - singly:
         size = -(-rest // BLOCKS)  # the last block may overlap the one before
-        blocks = [block(1 + min(first, rest - size), size) for first in range(0, rest, size)]
-        options += list(lax.optimization_barrier(reduce(jnp.minimum, blocks)))
+        blocks = (block(1 + min(first, rest - size), size) for first in range(0, rest, size))
+        options += list(costs.unfused(lambda: reduce(jnp.minimum, blocks)))
     return older, reduce(jnp.minimum, options)
 
 
@@ -219,6 +231,9 @@ def _backtrack(costs: _Costs, tables: _Tables, unroll: bool) -> Best:
         shortest = jnp.where(on, shortest_on, shortest_off)
         return 2 * t + on.astype(jnp.int32), t - shortest.astype(jnp.int32), ceiling
 
+    def restart(t: Array, end: Array) -> Row:
+        return jnp.where(end < periods, _start_cost(rules, end - t), 0)
+
     def body(state: Any, t: Array) -> tuple[Any, Array]:
         (spell, latest, ceiling), paid = state
         on, end = spell & 1 == 1, spell >> 1
@@ -227,9 +242,9 @@ def _backtrack(costs: _Costs, tables: _Tables, unroll: bool) -> Best:
             cost_on += jnp.where(
                 end - t == length, _row(table, jnp.minimum(t + length, periods)), 0
             )
-        fee = jnp.where(end < periods, _start_cost(rules, end - t), 0) if costs.start_costs else 0
-        if costs.start_costs and not unroll:  # or it is looked up for each part of the state
-            fee = lax.optimization_barrier(fee)
+        fee: Any = 0
+        if costs.start_costs:  # fused in a loop, it is looked up for each part of the state
+            fee = restart(t, end) if unroll else costs.unfused(partial(restart, t, end))
         began = (t <= latest) & (jnp.where(on, cost_on, cost_off + fee) <= ceiling)
         if costs.start_costs:
             paid += jnp.where(began & ~on, fee, 0)

@@ -34,11 +34,6 @@ class AscentShape(NamedTuple):
     steps: int
     start_costs: bool
 
-    @property
-    def optimization_level(self) -> int:
-        """LLVM's, while the arrays are small. The ascent runs once, so compiling counts most."""
-        return 1
-
 
 class Sample(NamedTuple):
     """What the units did in the late steps."""

@@ -9,6 +9,7 @@ import pytest
 
 import ffjax
 from experiments.benchmark.fleets import ramped_fleet
+from ffjax.batch import fusion
 from ffjax.batch.runner import Runner
 from ffjax.batch.trees import signature
 from ffjax.check import cost_table, verify
@@ -96,7 +97,8 @@ def test_deep_and_unrolled_plans_cost_what_the_float64_pass_proves(periods, long
     limits = rules.of(case)
     assert (len(limits.off.switch_cost) > plans.SHALLOW) != unrolled
     cost = np.random.default_rng(0).normal(0, 300, case.available.shape)
-    given = plans._Costs(jax.device_put(system.single(limits)), True, np.float32(cost[:, None]))
+    single = jax.device_put(system.single(limits))
+    given = plans._Costs(single, True, fusion.behind_barrier, np.float32(cost[:, None]))
     forward = plans._forward_unrolled if unrolled else plans._forward_looped
     best = jax.jit(lambda: plans._backtrack(given, forward(given), unrolled))()
     on = np.asarray(best.on)[:, 0]

@@ -29,7 +29,8 @@ class Cuts(NamedTuple):
     Sums count from the reference commitment, which keeps them small and so exact in float32.
     """
 
-    reference: Bool[Any, "period mode core"]
+    reference: Float[Any, "period mode core"]
+    """1 in the mode that a unit is in, and otherwise 0."""
     constant: Float[Any, "period column"]
     """The sums at the reference commitment."""
     terms: Float[Any, "period column mode core"]
@@ -56,7 +57,7 @@ def build(
     missed = limits.needs - np.einsum("lmtu,mtu->lt", limits.terms, where) - TOLERANCE
     terms = np.concatenate([_net_cost(fleet, hourly, grid, core), -limits.terms[..., core]])
     cuts = Cuts(
-        where[..., core].swapaxes(0, 1),
+        where[..., core].swapaxes(0, 1) * 1.0,
         np.hstack([sums - reference[:, None], missed.T]),
         terms.transpose(2, 0, 1, 3),
         np.zeros((len(on), 0)),

@@ -5,13 +5,14 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from ffjax.problems.commitment.cuts import Cuts
 from ffjax.relaxation import offers
 from ffjax.relaxation.offers import pick
-from ffjax.relaxation.plans import Best, Plans
+from ffjax.relaxation.plans import Plans
 from ffjax.relaxation.rules import Rules
 
 
@@ -41,74 +42,92 @@ class DescentShape(NamedTuple):
     start_costs: bool
 
 
-def in_modes(core: Core, on: Plans) -> list[Plans]:
-    return offers.modes(on, core.before[None], core.free[None], len(core.unusable))
+Modes = Float[Array, "period firefly core"]
+"""0 where a unit is off, and otherwise 1 + its mode. A CPU vectorises these, and not booleans."""
 
 
-def hourly(shape: DescentShape, core: Core, where: list[Plans]) -> Array:
+class Commitments(NamedTuple):
+    modes: Modes
+    start_cost: Float[Array, "firefly core"]
+
+
+def modes_of(core: Core, on: Plans) -> Modes:
+    where, count = [on], len(core.unusable)
+    if count > 1:
+        span = offers.extended(on, core.before[None], core.free[None])
+        where = offers.modes_inside(lax.optimization_barrier(span), count)
+    return lax.optimization_barrier(pick(where, np.arange(1, count + 1, dtype=np.float32)))
+
+
+def in_mode(modes: Modes, values: Iterable[Array]) -> Array:
+    """The value of the mode that each unit is in, or zero where it is off."""
+    values = list(values)
+    return pick([modes == number + 1 for number in range(len(values))], values)
+
+
+def hourly(shape: DescentShape, core: Core, modes: Modes) -> Array:
     """[period, firefly]: the cost with penalties. A learned cut counts in equal parts."""
-    sums = _spread(shape, core, _sums(core, where), shared=True)
+    sums = _spread(shape, core, _sums(core, modes), shared=True)
     return _hour_cost(shape, core, list(sums.swapaxes(0, 1)), core.penalty)[0]
 
 
-def appraise(shape: DescentShape, core: Core, plan: Best) -> tuple[Array, Array]:
+def appraise(shape: DescentShape, core: Core, plan: Commitments) -> tuple[Array, Array]:
     """Each firefly's cost with penalties, and whether it misses a limit."""
-    where = in_modes(core, plan.on)
-    sums = _sums(core, where)
+    sums = _sums(core, plan.modes)
     columns = list(sums.swapaxes(0, 1))[: sums.shape[1] - shape.learned]
     cost, missed = _hour_cost(shape._replace(learned=0), core, columns, core.penalty)
     total, misses = cost.sum(axis=0) + plan.start_cost.sum(axis=1), (missed > 0).any(axis=0)
     if shape.learned:
         total += _best_blocks(core.cuts.blocks, _excess(shape, sums))
-    if len(where) == 1:
+    if len(core.unusable) == 1:
         return total, misses
-    barred = pick(where, list(core.unusable[:, :, None])).sum(axis=(0, 2))
+    barred = in_mode(plan.modes, core.unusable[:, :, None]).sum(axis=(0, 2))
     return total + barred, misses | (barred > 0)
 
 
 def adopt(
     core: Core,
-    plan: Best,
-    answer: Best,
+    plan: Commitments,
+    answer: Commitments,
     costs: list[Array],
     movable: Bool[Array, "firefly core"],
     lost: Float[Array, "firefly 1"] | None = None,
-) -> Best:
+) -> Commitments:
     """Adopt the best of the units' answers to `costs`, which are those of `costs_of_being_on`.
 
     Hours are priced apart, so changes that touch different hours add up, and are all made.
     A firefly that has `lost` some MW takes smaller units instead, by their gain for each MW, until
     they make up for it. One at a time, they would all lose to a twin of the unit that it lost.
     """
-    where = in_modes(core, plan.on)
-    after = in_modes(core, answer.on)
-    saved = (pick(where, costs) - pick(after, costs)).sum(axis=0)
+    saved = (in_mode(plan.modes, costs) - in_mode(answer.modes, costs)).sum(axis=0)
     gain = jnp.where(movable, saved + plan.start_cost - answer.start_cost, 0)
     # Like units gain alike: a small tilt leaves one winner among them.
     gain *= 1 + 1e-6 * jnp.arange(gain.shape[1], dtype=jnp.float32)[None]
-    touches = reduce(jnp.logical_or, [a != b for a, b in zip(where, after, strict=True)])
+    touches = plan.modes != answer.modes
     highest = jnp.where(touches, gain[None], 0).max(axis=2, keepdims=True)
     wins = (gain > 0) & (gain >= jnp.where(touches, highest, 0).max(axis=0))
     if lost is not None:
         rate = jnp.where(core.size < lost, gain / (core.size + 1e-9), 0)
         ahead = jnp.where(rate[:, :, None] > rate[:, None], core.size[..., None], 0).sum(axis=1)
         wins = jnp.where(lost > 0, (rate > 0) & (ahead < lost), wins)
-    return Best(
-        jnp.where(wins[None], answer.on, plan.on),
+    wins = lax.optimization_barrier(wins.astype(jnp.float32)) > 0
+    return Commitments(
+        jnp.where(wins[None], answer.modes, plan.modes),
         jnp.where(wins, answer.start_cost, plan.start_cost),
     )
 
 
-def _sums(core: Core, where: list[Plans]) -> Float[Array, "period column firefly"]:
+def _sums(core: Core, modes: Modes) -> Float[Array, "period column firefly"]:
     reference, constant, terms, _ = core.cuts
-    periods, columns = constant.shape
-    changes = [
-        chosen.astype(jnp.float32) - reference[:, mode, None].astype(jnp.float32)
-        for mode, chosen in enumerate(where)
-    ]
-    # Fused into the product, these steps would take several times as long as it does.
-    changed = lax.optimization_barrier(jnp.concatenate(changes, axis=2).swapaxes(1, 2))
-    terms = terms.reshape(periods, columns, -1)
+    periods, columns, count, _ = terms.shape
+    # Fused into each other or the product, these steps would take several times as long as it does.
+    turned = lax.optimization_barrier(modes.swapaxes(1, 2))[:, None]
+    chosen = turned == jnp.arange(1, count + 1, dtype=jnp.float32)[None, :, None, None]
+    changed = lax.optimization_barrier(chosen.astype(jnp.float32) - reference[..., None])
+    changed, terms = (
+        changed.reshape(periods, -1, modes.shape[1]),
+        terms.reshape(periods, columns, -1),
+    )
     sums = jnp.einsum("tcu,tuf->tcf", terms, changed, precision=lax.Precision.HIGHEST)
     return sums + constant[..., None]
 
@@ -158,11 +177,10 @@ def _hour_cost(
 
 
 def costs_of_being_on(
-    shape: DescentShape, core: Core, on: Plans, penalty: Array
-) -> Float[Array, "mode period firefly core"]:
+    shape: DescentShape, core: Core, modes: Modes, penalty: Array
+) -> Float[Array, "period mode firefly core"]:
     """What an hour costs with one unit in each mode, over the hour with that unit off."""
-    where = in_modes(core, on)
-    sums = _spread(shape, core, _sums(core, where))[..., None]
+    sums = _spread(shape, core, _sums(core, modes))[..., None]
     terms = core.cuts.terms[..., None, :]  # [period, column, mode, 1, core]
     columns = range(sums.shape[1])
 
@@ -170,13 +188,12 @@ def costs_of_being_on(
         return _hour_cost(shape, core, list(columns), penalty)[0]
 
     # Without the barriers XLA works their arrays out again for each use.
-    if len(where) == 1:  # the hour as it is gives one of the two costs
-        sign = jnp.where(on, -1.0, 1.0)
+    if len(core.unusable) == 1:  # the hour as it is gives one of the two costs
+        sign = 1 - 2 * modes
         flipped = cost(sums[:, at] + sign * terms[:, at, 0] for at in columns)
-        return lax.optimization_barrier(sign * (flipped - cost(sums.swapaxes(0, 1))))[None]
-    own = pick([chosen[:, None] for chosen in where], list(jnp.moveaxis(terms, 2, 0)))
-    others = lax.optimization_barrier(sums - own)
+        return lax.optimization_barrier(sign * (flipped - cost(sums.swapaxes(0, 1))))[:, None]
+    others = lax.optimization_barrier(sums - in_mode(modes[:, None], jnp.moveaxis(terms, 2, 0)))
     off = lax.optimization_barrier(cost(others.swapaxes(0, 1)))
-    changed = (others[None, :, at] + terms[:, at].swapaxes(0, 1) for at in columns)
-    costs = cost(changed, penalty[None])
-    return lax.optimization_barrier(costs + (core.unusable[:, :, None] - off[None]))
+    costs = cost((others[:, at, None] + terms[:, at] for at in columns), penalty[None])
+    unusable = core.unusable.swapaxes(0, 1)[:, :, None]
+    return lax.optimization_barrier(costs + (unusable - off[:, None]))

@@ -18,9 +18,8 @@ from ffjax.optimizers import loop, noise
 from ffjax.optimizers.base import Costs, Generation, Positions, Problem, Settings, Strength
 from ffjax.optimizers.noise import Key
 from ffjax.problems.commitment import descent
-from ffjax.problems.commitment.descent import Core
+from ffjax.problems.commitment.descent import Commitments, Core
 from ffjax.relaxation import plans
-from ffjax.relaxation.offers import pick
 
 ROUNDS = 3
 FLIPS = 6.0
@@ -39,11 +38,6 @@ class SwarmShape(NamedTuple):
     fireflies: int
     iterations: int
     descent: descent.DescentShape
-
-    @property
-    def optimization_level(self) -> int:
-        """LLVM's, while the arrays are small. At 1 the learned cuts' sums are not vectorised."""
-        return 3 if self.descent.learned else 1
 
 
 class Arrays(NamedTuple):
@@ -106,12 +100,14 @@ def advance(
     def mutation(positions: Positions, alpha: Strength, key: Key) -> Positions:
         return _flat(_mutate(shape, arrays, grid(positions), alpha, key))
 
-    def local_search(positions: Positions, generation: Generation) -> plans.Best:
+    def local_search(positions: Positions, generation: Generation) -> Commitments:
         return _decode(shape, arrays, grid(positions), generation.key)
 
-    def evaluate(plan: plans.Best, generation: Generation) -> tuple[Positions, Costs]:
+    def evaluate(plan: Commitments, generation: Generation) -> tuple[Positions, Costs]:
         cost, misses = descent.appraise(shape.descent, arrays.core, plan)
-        return _flat(jnp.where(plan.on, 1.0, -1.0)), cost + jnp.where(misses, arrays.big_m, 0)
+        return _flat(jnp.where(plan.modes > 0, 1.0, -1.0)), cost + jnp.where(
+            misses, arrays.big_m, 0
+        )
 
     problem = Problem(
         start,
@@ -133,7 +129,7 @@ def flight(shape: SwarmShape, arrays: Arrays, settings: Settings) -> loop.State:
     return advance(shape, arrays, settings, blank(shape, arrays, settings), None)
 
 
-def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> plans.Best:
+def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> Commitments:
     """Round 0 plans against the prices and the pulls, and the later rounds descend.
 
     All rounds share one loop body, so that the planner is compiled once.
@@ -150,13 +146,14 @@ def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> 
     leniency = LENIENCY ** _draw(key, 1, 1, shape.fireflies, 1)
 
     def pulled() -> Array:
-        return arrays.reduced[:, :, None] - (arrays.pull_cost[None] * pull)[None]
+        return arrays.reduced.swapaxes(0, 1)[:, :, None] - (arrays.pull_cost[None] * pull)[:, None]
 
-    def replan(number: Array, plan: plans.Best) -> plans.Best:
+    def replan(number: Array, plan: Commitments) -> Commitments:
         penalty = core.penalty * jnp.where(number < ROUNDS, leniency, 1)
-        marginal = partial(descent.costs_of_being_on, shape.descent, core, plan.on, penalty)
-        costs = list(_branch(number == 0, pulled, marginal))
-        answer = plans.cheapest(core.rules, costs, shape.descent.start_costs)
+        marginal = partial(descent.costs_of_being_on, shape.descent, core, plan.modes, penalty)
+        costs = list(_branch(number == 0, pulled, marginal).swapaxes(0, 1))
+        on, start_cost = plans.cheapest(core.rules, costs, shape.descent.start_costs)
+        answer = Commitments(descent.modes_of(core, on), start_cost)
         movable = unflipped | ((number > 1) & ~stubborn)
         split = None
         if shape.descent.learned:
@@ -164,7 +161,7 @@ def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> 
         adopted = partial(descent.adopt, core, plan, answer, costs, movable, split)
         return _branch(number == 0, lambda: answer, adopted)
 
-    blank = plans.Best(jnp.zeros(pull.shape, bool), jnp.zeros(pull.shape[1:], jnp.float32))
+    blank = Commitments(jnp.zeros_like(pull), jnp.zeros_like(pull[0]))
     return lax.fori_loop(0, ROUNDS + 1, replan, blank)
 
 
@@ -186,9 +183,9 @@ def _mutate(
     """
     periods, fireflies, units = pull.shape
     on = pull > 0
-    where = descent.in_modes(arrays.core, on)
-    cost = descent.hourly(shape.descent, arrays.core, where)
-    reduced = pick(where, list(arrays.reduced[:, :, None])).sum(axis=2)
+    modes = descent.modes_of(arrays.core, on)
+    cost = descent.hourly(shape.descent, arrays.core, modes)
+    reduced = descent.in_mode(modes, arrays.reduced[:, :, None]).sum(axis=2)
     loss = jnp.maximum(cost - reduced - arrays.floor[:, None], 0)
     loss += 0.1 * loss.mean(axis=0, keepdims=True) + 1e-6 * arrays.core.penalty
     hour = jnp.argmin(_waits(key, 2, periods, fireflies) / loss, axis=0)
