@@ -173,7 +173,7 @@ class Runner:
         """
         function, static, arrays = identity
         leaves, tree = jax.tree.flatten(arrays)
-        shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+        shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
         find: Callable[[], Executable]
         if _is_external(identity):
             key, kept = (function, static, tree, shapes, tuple(on)), self._external

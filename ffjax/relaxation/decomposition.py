@@ -34,8 +34,8 @@ TOLERANCE = 3e-5
 FEW_ROUNDS, STALLED = 5, 2e-4
 """From this round on it may be this far above, once a round moves it by under half as much."""
 
-Planner = Callable[[list[np.ndarray]], tuple[np.ndarray, np.ndarray]]
-"""The cheapest plans and their start-up costs, for costs by mode as [period, lane, unit]."""
+Planner = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""The cheapest plans and their start-up costs, for costs as [mode, period, lane, unit]."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,7 +116,7 @@ def decompose(
         duals = coupling.prices(solution.duals)
         prices = unit_prices(case, whole, duals, *master.ramp_prices(solution.duals))
         responses = system.respond(whole, prices)
-        own = plans.cheapest_cost(whole.rules, [response.cost for response in responses]).sum()
+        own = plans.cheapest_cost(whole.rules, responses.cost).sum()
         bound = max(bound, coupling.dual_value(solution.duals) + own)
         before, objective, values = objective, solution.objective, solution.values
         gap, moved = np.array([objective - bound, objective - before]) / max(abs(objective), 1e-9)
@@ -145,13 +145,13 @@ def decompose(
 
 
 def _lane_costs(
-    whole: System, prices: Multipliers, responses: list[system.Response], spread: float
-) -> list[np.ndarray]:
+    whole: System, prices: Multipliers, responses: system.Response, spread: float
+) -> Float[np.ndarray, "mode period lane unit"]:
     """By mode, the cost of an hour on at each of the lanes' prices, to first order."""
     moved = spread * SPREAD[:, None] * (np.abs(prices.energy) + 0.1 * whole.price_scale)[:, None]
-    tables = [(r.cost, whole.offers.p_min + r.output) for r in responses]
-    moved, tables = system.single((moved, tables))
-    return [cost[:, None] - moved * power[:, None] for cost, power in tables]
+    power = whole.offers.p_min + responses.output
+    moved, cost, power = system.single((moved, responses.cost, power))
+    return cost[:, :, None] - moved * power[:, :, None]
 
 
 def _envelope_prices(

@@ -16,8 +16,9 @@ from ffjax.formulation import ABSENT, Coupling, Linear, LinearProgram, LineLimit
 from ffjax.formulation.outlets import outlets_of
 from ffjax.formulation.program import Entries, values_of
 from ffjax.model import Case
-from ffjax.relaxation import offers
-from ffjax.relaxation.offers import FIRST, MODES, Offers
+from ffjax.relaxation import modes, offers
+from ffjax.relaxation.modes import MODES
+from ffjax.relaxation.offers import Offers
 
 CHORDS = 6
 """Straight pieces that stand for a quadratic cost."""
@@ -164,8 +165,8 @@ class Master:
 
     def _cells(self, on: np.ndarray, units: np.ndarray) -> Bool[np.ndarray, "period plan mode"]:
         fleet = self._fleet
-        modes = offers.modes(on, fleet.before[:, units], fleet.free[:, units], len(fleet.low))
-        return np.stack(modes, axis=-1)
+        where = modes.masks(on, fleet.before[:, units], fleet.free[:, units], len(fleet.low))
+        return np.stack(where, axis=-1)
 
     def _open(self, cells: Bool[np.ndarray, "period unit mode"]) -> None:
         """Give these cells their rows, and columns for the ends of their segments."""
@@ -198,8 +199,9 @@ class Master:
         limits are in the cells' own bounds.
         """
         fleet, (_, periods, units) = self._fleet, self._ramp_rows.shape
-        age, last = np.transpose(MODES)[:, own.mode]
-        follows, continues = (age != FIRST) & (own.period > 0), (own.period < periods - 1) > last
+        age, left = np.transpose(MODES)[:, own.mode]
+        follows = (age != 1) & (own.period > 0)
+        continues = (left != 1) & (own.period < periods - 1)
         up, down = (ramp[0, own.unit] * own.share for ramp in (fleet.ramp_up, fleet.ramp_down))
         ceiling = own.share * self._ceiling[own.period, own.unit, own.mode]
         into = np.array([own.output - up, -own.output - down, ceiling - up])

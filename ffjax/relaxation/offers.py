@@ -3,7 +3,6 @@
 The functions take NumPy arrays (float64, on the host) and JAX arrays (float32, in the search).
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -14,14 +13,11 @@ from jaxtyping import Bool, Float
 from ffjax.formulation.outlets import Outlets
 from ffjax.model import Case, Feature, Unit, costs
 from ffjax.model.ramps import ramps_of
+from ffjax.relaxation.modes import MODES
 from ffjax.relaxation.rules import blocked
 
-LATER, FIRST, SECOND = range(3)
-MODES = tuple((age, last) for age in (LATER, FIRST, SECOND) for last in (False, True))
-"""An hour's place in its spell on: how early, and whether it is the last. A case uses the first
-mode alone without ramps, the first four with them, and all six if start-up limits reach into a
-second hour."""
-
+SLOW_SHARE = 0.1
+"""The last two modes are worth their time once this share of the capacity needs them."""
 SAMPLES = 16
 """Chords for a cost that is neither quadratic nor made of straight lines."""
 
@@ -90,40 +86,6 @@ def deliverable(offers: Offers, output: np.ndarray) -> np.ndarray:
     return np.minimum(output, np.maximum(offers.outlet.min(axis=0, initial=np.inf), 0))
 
 
-def modes(on: Any, before: Any, free: Any, count: int) -> list[Any]:
-    """For each of the first `count` modes, where a commitment (period first) is in it."""
-    return [on] if count == 1 else modes_inside(extended(on, before, free), count)
-
-
-def extended(on: Any, before: Any, free: Any) -> Any:
-    """A commitment with the two periods before it, and the one after."""
-    xp = on.__array_namespace__()
-    earlier = xp.where(free, on[:1], before)
-    return xp.concatenate([earlier, earlier, on, on[-1:]])
-
-
-def modes_inside(span: Any, count: int) -> list[Any]:
-    """`modes`, for an `extended` commitment."""
-    on, last = span[2:-1], ~span[3:]
-    first = on & ~span[1:-2]
-    second = on & ~first & ~span[:-3] & (count > 4)
-    ages = {LATER: on & ~first & ~second, FIRST: first, SECOND: second}
-    return [ages[age] & (last == stops) for age, stops in MODES[:count]]
-
-
-def carries(where: Sequence[Any]) -> Any:
-    """The hours on that an hour of the mode `LATER` follows."""
-    return where[0] | where[4 if len(where) > 4 else 2]
-
-
-def pick(where: Sequence[Any], values: Sequence[Any]) -> Any:
-    """The value of the mode that each unit is in, or zero where it is off."""
-    xp, picked = where[0].__array_namespace__(), 0.0
-    for chosen, value in zip(where, values, strict=True):
-        picked = xp.where(chosen, value, picked)
-    return picked
-
-
 def of(case: Case) -> Offers:
     fleet = case.fleet
     shapes = [_envelope(unit) for unit in case.fleet.units]
@@ -190,13 +152,17 @@ def _ramp_limits(case: Case, room: np.ndarray) -> list[tuple[Any, np.ndarray, np
     floor = np.where(anchored, np.maximum(initial - (hour + 1) * fleet.ramp_down, 0), 0)
     ramps = ramps_of(case)
     startup = ramps.start_ceiling - fleet.p_min
-    second = np.maximum(startup, 0) + fleet.ramp_up
+    rising = [reach, startup, *(np.maximum(startup, 0) + age * fleet.ramp_up for age in (1, 2))]
+    stop = ramps.stop_output - fleet.p_min
+    falling = [np.inf, stop, np.maximum(stop, 0) + fleet.ramp_down]
+    slow = fleet.p_max[(rising[3] < room).any(axis=0)].sum() > SLOW_SHARE * fleet.p_max.sum()
+    count = 8 if slow else 6 if (rising[2] < room).any() else 4
     limits = []
-    for age, last in MODES[: 6 if (second < room).any() else 4]:
-        ceiling = np.minimum(room, {LATER: reach, FIRST: startup, SECOND: second}[age])
-        high = np.minimum(ceiling, ramps.stop_output - fleet.p_min) if last else ceiling
-        ceiling = np.minimum(ceiling, ramps.stop_ceiling - fleet.p_min) if last else ceiling
-        limits.append((floor if age == LATER else 0 * room, high, ceiling))
+    for age, left in MODES[:count]:
+        ceiling = np.minimum(room, rising[age])
+        high = np.minimum(ceiling, falling[left])
+        ceiling = np.minimum(ceiling, ramps.stop_ceiling - fleet.p_min) if left == 1 else ceiling
+        limits.append((0 * room if age else floor, high, ceiling))
     return limits
 
 

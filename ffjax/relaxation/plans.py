@@ -7,7 +7,8 @@ ending a spell at t is then a minimum over the last `depth` rows of `entered`, o
 stands for all earlier ones. The work is periods × depth for each unit.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from ffjax.batch import fusion
+from ffjax.relaxation import modes
 from ffjax.relaxation.rules import Durations, Rules
 
 Hourly = Float[Array, "period firefly unit"]
@@ -65,10 +67,12 @@ class _Tables(NamedTuple):
     """The cost of being on in every period before the boundary."""
 
 
-def cheapest(rules: Rules, costs: list[Hourly], start_costs: bool) -> Best:
+def cheapest(
+    rules: Rules, costs: Float[Array, "mode period firefly unit"], start_costs: bool
+) -> Best:
     """The cheapest plan that the rules allow, for each firefly and unit, and its start-up costs.
 
-    `costs` are those of a period on rather than off, for each mode of `offers.MODES` in use.
+    `costs` are those of a period on rather than off, for each mode of `modes.MODES` in use.
     """
     extras = _mode_extras(costs) if len(costs) > 1 else ()
     rules = jax.tree.map(jnp.asarray, rules)
@@ -84,20 +88,34 @@ def cheapest(rules: Rules, costs: list[Hourly], start_costs: bool) -> Best:
     )
 
 
-def _mode_extras(costs: list[Any]) -> tuple[Any, Any, tuple[Any, ...]]:
-    """By boundary: what starting there adds to a spell of later hours, what stopping there adds,
-    and what remains to add if the spell then lasted one hour, or two."""
-    later, later_last, first, first_last, second, second_last = (*costs, *costs[:2])[:6]
-    xp = later.__array_namespace__()
-    zero = xp.zeros_like(later[:1])
-    ahead = xp.concatenate([(second - later)[1:], zero])
+def _mode_extras(costs: Any) -> tuple[Any, Any, tuple[Any, ...]]:
+    """By boundary: what starting there adds to a spell in mode 0, what stopping there adds,
+    and what remains to add if the spell then lasted one period, two..."""
+    xp, count, periods = costs.__array_namespace__(), len(costs), len(costs[0])
+    oldest, furthest = modes.reach(count)
+    inner = xp.arange(periods + 1).reshape(-1, *[1] * (costs.ndim - 2)) < periods
 
-    def at_stop(extra: Any) -> Any:
-        return xp.concatenate([zero, extra[:-1], zero])
+    def extra(mode: int, after: int) -> Any:
+        """What a mode adds to mode 0, some periods after each boundary. 0 outside the horizon."""
+        period = xp.arange(periods + 1) + after
+        at = xp.clip(period, 0, periods - 1)
+        own, plain = (table.take(at, axis=0, mode="clip") for table in (costs[mode], costs[0]))
+        return xp.where((at == period).reshape(inner.shape), own - plain, 0)
 
-    stopping = later_last - later
-    brief = [first_last - first - stopping - ahead, second_last - second - stopping]
-    return xp.concatenate([first - later + ahead, zero]), at_stop(stopping), (*map(at_stop, brief),)
+    def total(terms: Counter[tuple[int, int]]) -> Any:
+        return sum(times * extra(*term) for term, times in terms.items() if term[0] and times)
+
+    def starting(after: int) -> Counter[tuple[int, int]]:
+        return Counter((modes.number(age + 1, 0, count), after + age) for age in range(oldest))
+
+    stopping = Counter((modes.number(0, left, count), -left) for left in range(1, furthest + 1))
+    brief = []
+    for length in range(1, oldest + furthest):
+        lefts = range(1, length + 1)
+        terms = Counter((modes.number(length + 1 - left, left, count), -left) for left in lefts)
+        terms.subtract(starting(-length) + stopping)
+        brief.append(xp.where(inner, total(terms), 0))
+    return total(starting(0)), xp.where(inner, total(stopping), 0), tuple(brief)
 
 
 def _forward_looped(costs: _Costs) -> _Tables:
@@ -148,7 +166,7 @@ def _first_carry(costs: _Costs) -> tuple[Row, Row, Row]:
 
 
 def _step(
-    costs: _Costs, t: Array, windows: list[Window], carry: tuple[Row, Row, Row]
+    costs: _Costs, t: Array, windows: Sequence[Window], carry: tuple[Row, Row, Row]
 ) -> tuple[tuple[Row, Row, Row], _Tables]:
     """The next carry, and the tables' rows for boundary t.
 
@@ -281,11 +299,13 @@ def _never(*shape: int) -> Array:
     return jnp.full(shape, jnp.inf, jnp.float32)
 
 
-def cheapest_cost(rules: Rules, costs: list[np.ndarray]) -> Float[np.ndarray, " unit"]:
+def cheapest_cost(
+    rules: Rules, costs: Float[np.ndarray, "mode period unit"]
+) -> Float[np.ndarray, " unit"]:
     """What the cheapest plans cost: the forward pass alone, in float64, for the bound."""
     periods, units = costs[0].shape
     run = np.vstack([np.zeros(units), np.cumsum(costs[0], axis=0)])
-    starting, stopping, brief = _mode_extras(costs if len(costs) > 1 else costs * 4)
+    starting, stopping, brief = _mode_extras(costs) if len(costs) > 1 else (0 * run, 0 * run, ())
 
     def tolls(spells: Durations) -> np.ndarray:
         """[boundary, length, unit], the longest length first."""
@@ -296,7 +316,8 @@ def cheapest_cost(rules: Rules, costs: list[np.ndarray]) -> Float[np.ndarray, " 
         return toll
 
     toll = tolls(rules.on), tolls(rules.off)
-    toll[0][:, -2:] += np.stack(brief[::-1], axis=1)
+    for length, extra in enumerate(brief[:periods], 1):
+        toll[0][:, -length] += extra
     entered = [np.full((periods + 1 + len(spells.switch_cost), units), np.inf) for spells in rules]
     for t in range(periods + 1):
         ends = []

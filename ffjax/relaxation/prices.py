@@ -13,9 +13,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from ffjax.batch.fusion import stored
 from ffjax.optimizers import noise
-from ffjax.relaxation import offers, plans
-from ffjax.relaxation.offers import pick
+from ffjax.relaxation import modes, plans
+from ffjax.relaxation.modes import pick
 from ffjax.relaxation.system import Multipliers, Response, System, bill, price_level, respond
 
 FIRST_RATE, LAST_RATE = 0.12, 4e-4
@@ -43,7 +44,7 @@ class Sample(NamedTuple):
     share: Float[Any, "period unit"]
     """How often it was on."""
     carried: Float[Any, "2 period unit"]
-    """Its mean output above p_min in the hours that `offers.carries`, and how often it did."""
+    """Its mean output above p_min in the hours that `modes.carries`, and how often it did."""
 
 
 class Ascent(NamedTuple):
@@ -57,8 +58,7 @@ class Ascent(NamedTuple):
 
 def bound(system: System, prices: Multipliers) -> float:
     """The bound that these prices prove, in float64."""
-    costs = [response.cost for response in respond(system, prices)]
-    own = plans.cheapest_cost(system.rules, costs)
+    own = plans.cheapest_cost(system.rules, respond(system, prices).cost)
     return float(bill(system, prices.energy, prices.reserve).sum() + own.sum())
 
 
@@ -94,16 +94,16 @@ def ascend(shape: AscentShape, system: System) -> Ascent:
     def step(number: Array, carry: tuple[_State, _Regrets]) -> tuple[_State, _Regrets]:
         state, regrets = carry
         prices, probe = _unstack(state.prices), number - shape.steps
-        responses = respond(system, prices)
+        responses = stored(respond(system, prices))
         forced = jnp.arange(periods)[:, None] % LAP == probe - 1
-        force = 30 * (abs(responses[0].cost).max(axis=0, keepdims=True) + typical)
+        force = 30 * (abs(responses.cost[0]).max(axis=0, keepdims=True) + typical)
         push = jnp.where(forced, jnp.where(regrets.ideal, force, -force), 0) - nudge
-        costs = [(response.cost + push)[:, None] for response in responses]
+        costs = (responses.cost + push[None])[:, :, None]
         plan = plans.cheapest(system.rules, costs, shape.start_costs)
 
         on = plan.on[:, 0]
-        where = offers.modes(on, fleet.before, fleet.free, len(responses))
-        chosen = Response._make(pick(where, values) for values in zip(*responses, strict=True))
+        where = modes.masks(on, fleet.before, fleet.free, len(costs))
+        chosen = stored(Response._make(pick(where, values) for values in responses))
         cost = chosen.cost.sum(axis=0, keepdims=True) + plan.start_cost
         value = bill(system, prices.energy, prices.reserve).sum() + cost.sum()
         better = (probe < 0) & (value > state.best_bound)
@@ -112,7 +112,7 @@ def ascend(shape: AscentShape, system: System) -> Ascent:
             best_bound=jnp.where(better, value, state.best_bound),
             late=_sampled(shape, state.late, number, where, on, chosen.output),
         )
-        state = _adam(shape, system, state, number, _subgradient(system, prices, on, chosen))
+        state = _adam(shape, system, state, number, _subgradient(system, state.prices, on, chosen))
         return state, _measured(regrets, probe, forced, on, cost)
 
     table, ramps = jnp.zeros((periods, units)), jnp.zeros((2, periods, units * system.ramped))
@@ -126,9 +126,9 @@ def ascend(shape: AscentShape, system: System) -> Ascent:
     return Ascent(_unstack(state.best), state.late, regrets.ideal, regrets.regret)
 
 
-def _subgradient(system: System, prices: Multipliers, on: Array, chosen: Response) -> _Stacks:
+def _subgradient(system: System, stacks: _Stacks, on: Array, chosen: Response) -> _Stacks:
     """By how much the units' choices break each priced constraint."""
-    fleet, (_, output, reserve) = system.offers, chosen
+    fleet, prices, (_, output, reserve) = system.offers, _unstack(stacks), chosen
     short = system.demand - jnp.where(on, fleet.p_min + output, 0).sum(axis=1, keepdims=True)
     least, most = system.curtailable
     wanted = jnp.where(prices.energy > 0, most, jnp.where(prices.energy < 0, least, short))
@@ -138,14 +138,22 @@ def _subgradient(system: System, prices: Multipliers, on: Array, chosen: Respons
         return jnp.where((price > 0) | (broken > 0), broken, 0)
 
     lacking = projected(prices.reserve, system.reserve - reserve.sum(axis=1, keepdims=True))
-    ramps = jnp.stack(prices[2:])
+    ramps = stacks[1]
     if system.ramped:
-        both = jnp.concatenate([jnp.zeros_like(on[:1]), on[1:] & on[:-1]])
-        rise = jnp.diff(output, axis=0, prepend=output[:1])
+        both, rise = on & _before(on), output - _before(output)
+        limits, rising = (
+            jnp.stack([fleet.ramp_up, fleet.ramp_down]),
+            jnp.arange(2)[:, None, None] == 0,
+        )
+        excess = jnp.where(rising, (rise + reserve)[None], -rise[None]) - stored(limits)
         span = jnp.maximum(fleet.width.sum(axis=0), 1e-6)
-        excess = jnp.stack([rise + reserve - fleet.ramp_up, -rise - fleet.ramp_down])
         ramps = projected(ramps, jnp.where(both[None], excess / span[None], 0))
     return jnp.stack([short - jnp.clip(wanted, least, most), lacking]), ramps
+
+
+def _before(table: Array) -> Array:
+    """The table a period earlier, with zeros before the first."""
+    return stored(jnp.concatenate([jnp.zeros_like(table[:1]), table[:-1]]))
 
 
 def _adam(
@@ -182,7 +190,9 @@ def _sampled(
     key = noise.fold(jnp.zeros(2, jnp.uint32), number)
     carried = late.carried
     if len(where) > 1:
-        now = jnp.where(offers.carries(where)[None], jnp.stack([output, jnp.ones_like(output)]), 0)
+        now = jnp.where(
+            modes.carries(where)[None], stored(jnp.stack([output, jnp.ones_like(output)])), 0
+        )
         carried += weight * (now - carried)
     return Sample(
         jnp.where(noise.uniform(key, (1, on.shape[1])) < weight, on, late.on),

@@ -42,7 +42,8 @@ def blocked(case: Case) -> tuple[Bool[np.ndarray, "period unit"], Bool[np.ndarra
     return case.outage, (fleet.must_run & ~case.outage) | (early & unbroken) | serving
 
 
-def of(case: Case) -> Rules:
+def of(case: Case, least_depth: int = 1) -> Rules:
+    """Spells on that are shorter than `least_depth` are told apart by their length."""
     fleet, periods = case.fleet, len(case.demand)
     never_on, never_off = blocked(case)
     boundary = np.arange(periods + 1)[:, None]
@@ -83,7 +84,7 @@ def of(case: Case) -> Rules:
         return int(hours[hours < periods].max(initial=1))
 
     optional = ~never_off.all(axis=0)
-    depth_on = max(within(fleet.min_up[optional]), within(fleet.max_up) + 1)
+    depth_on = max(within(fleet.min_up[optional]), within(fleet.max_up) + 1, least_depth)
     depth_off = max(within(fleet.min_down[optional]), within(lags))
     # Deeper than needed is as right, and lets like fleets share a compiled program.
     depth_on, depth_off = (

@@ -15,7 +15,7 @@ from ffjax.batch.runner import Runner
 from ffjax.formulation import LineLimit
 from ffjax.formulation.outlets import outlets_of
 from ffjax.model import Case, Feature
-from ffjax.relaxation import decomposition, offers, plans, prices, rules, system
+from ffjax.relaxation import decomposition, modes, offers, plans, prices, rules, system
 from ffjax.relaxation.one_bus import OneBus
 from ffjax.relaxation.system import Multipliers, System
 
@@ -62,7 +62,7 @@ class Relaxation:
     regret: Float[np.ndarray, "period unit"]
     """How much more its best plan costs with this period forced the other way."""
     carried: Float[np.ndarray, "period unit"] | None = None
-    """Its mean output above p_min in the periods that `offers.carries`. From the ascent only."""
+    """Its mean output above p_min in the periods that `modes.carries`. From the ascent only."""
     one_bus: OneBus | None = None
     limits: tuple[LineLimit, ...] = ()
     """The line limits that were found to bind."""
@@ -149,7 +149,7 @@ def _decomposed(
     )
 
 
-def _cheapest(start_costs: bool, limits: rules.Rules, costs: list[Any]) -> plans.Best:
+def _cheapest(start_costs: bool, limits: rules.Rules, costs: Any) -> plans.Best:
     return plans.cheapest(limits, costs, start_costs)
 
 
@@ -158,14 +158,14 @@ def _regrets(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ideal plans and the regrets, with the planner that the decomposition has compiled."""
     fleet, lanes = whole.offers, len(decomposition.SPREAD)
-    costs = [response.cost[:, None] for response in system.respond(whole, dual)]
+    costs = system.respond(whole, dual).cost[:, :, None]
     force = 30 * (np.abs(costs[0]).max(axis=0) + whole.rules.off.switch_cost.max(axis=0))
     force += 30 * whole.price_scale * whole.size
 
     def pushed(push: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        on, start_cost = plan([(cost + push).astype(np.float32) for cost in costs])
-        where = offers.modes(on, fleet.before[None], fleet.free[None], len(costs))
-        return on, offers.pick(where, costs).sum(axis=0) + start_cost
+        on, start_cost = plan((costs + push).astype(np.float32))
+        where = modes.masks(on, fleet.before[None], fleet.free[None], len(costs))
+        return on, modes.pick(where, costs).sum(axis=0) + start_cost
 
     ideal, least = pushed(np.zeros((lanes, 1)))
     regret = np.full(ideal[:, 0].shape, np.inf)

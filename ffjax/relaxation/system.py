@@ -9,10 +9,12 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from ffjax.batch.fusion import stored
 from ffjax.model import Case
 from ffjax.model.padding import padded, shared_size
-from ffjax.relaxation import offers, rules
-from ffjax.relaxation.offers import FIRST, MODES, Offers
+from ffjax.relaxation import modes, offers, rules
+from ffjax.relaxation.modes import MODES
+from ffjax.relaxation.offers import Offers
 from ffjax.relaxation.rules import Rules
 
 Tree = TypeVar("Tree")
@@ -59,12 +61,12 @@ class Multipliers(NamedTuple):
 
 
 class Response(NamedTuple):
-    """A unit's best hour on at some prices."""
+    """A unit's best hour on at some prices, in each mode."""
 
-    cost: Any
+    cost: Float[Any, "mode period unit"]
     """Net of all that the prices pay and charge."""
-    output: Any
-    reserve: Any
+    output: Float[Any, "mode period unit"]
+    reserve: Float[Any, "mode period unit"]
 
 
 def of(case: Case) -> System:
@@ -82,7 +84,7 @@ def of(case: Case) -> System:
     least, most = case.curtailable_range[..., None]
     owed = np.full_like(least, offers.stops_owed(case) / len(least))
     return System(
-        rules.of(case),
+        rules.of(case, sum(modes.reach(len(fleet.low)))),
         fleet,
         case.net_demand[:, None],
         case.reserve[:, None],
@@ -109,45 +111,42 @@ def price_level(system: System, prices: Multipliers) -> Float[Any, "period 1"]:
     return abs(prices.energy) + prices.reserve + 0.5 * system.price_scale
 
 
-def ramp_charges(fleet: Offers, prices: Multipliers, mode: int) -> tuple[Any, Any, Any]:
-    """What the ramp prices charge in a mode: (for each MW of output, of reserve, for being on).
+def ramp_charges(fleet: Offers, prices: Multipliers) -> tuple[Any, Any, Any]:
+    """What the ramp prices charge, by mode: (for each MW of output, of reserve, for being on).
 
     Only a step between two hours on is priced. The modes' own limits cover starts and stops.
     """
     if not prices.ramp_up.size:
         return 0.0, 0.0, 0.0
     xp = prices.ramp_up.__array_namespace__()
-    age, last = MODES[mode]
+    follows, continues = np.array(MODES[: len(fleet.low)]).T[..., None, None] != 1
     net = prices.ramp_up - prices.ramp_down
-    onward = 0.0 if last else xp.concatenate([net[1:], 0 * net[:1]])
-    if age == FIRST:
-        return -onward, 0.0, 0.0
+    onward = stored(xp.concatenate([net[1:], 0 * net[:1]]))
     allowance = prices.ramp_up * fleet.ramp_up + prices.ramp_down * fleet.ramp_down
-    return net - onward, prices.ramp_up, -allowance
+    on_output = follows * net[None] - continues * onward[None]
+    return on_output, follows * prices.ramp_up[None], -follows * allowance[None]
 
 
-def unusable(system: System, mode: int) -> Any:
+def unusable(system: System) -> Float[Any, "mode period unit"]:
     """A cost that keeps plans out of a mode which the unit's ramps rule out."""
-    if not system.ramped:
-        return 0.0
     fleet = system.offers
     cost = 1e3 * (system.price_scale * system.size + abs(fleet.base).max(axis=0, keepdims=True))
-    return cost.__array_namespace__().where(fleet.high[mode] < fleet.low[mode] - 1e-5, cost, 0)
+    return cost.__array_namespace__().where(fleet.high < fleet.low - 1e-5, cost[None], 0)
 
 
-def respond(system: System, prices: Multipliers) -> list[Response]:
-    """One response for each mode."""
-    fleet, xp = system.offers, prices.energy.__array_namespace__()
-    responses = []
-    for mode, ceiling in enumerate(fleet.ceiling):
-        on_output, on_reserve, on_hour = ramp_charges(fleet, prices, mode)
-        standby = xp.maximum(prices.reserve * fleet.gives_reserve - on_reserve, 0)
-        price = prices.energy - on_output - standby
-        output = offers.output(fleet, price, fleet.low[mode], fleet.high[mode])
-        income = price * output + prices.energy * fleet.p_min + standby * ceiling
-        cost = offers.cost(fleet, output) - income + on_hour + unusable(system, mode)
-        responses.append(Response(cost, output, xp.where(standby > 0, ceiling - output, 0)))
-    return responses
+def respond(system: System, prices: Multipliers) -> Response:
+    xp = prices.energy.__array_namespace__()
+    low, high, ceiling = system.offers.low, system.offers.high, system.offers.ceiling
+    fleet = jax.tree.map(lambda table: table[..., None, :, :], system.offers)  # a mode axis
+    on_output, on_reserve, on_hour = ramp_charges(system.offers, prices)
+    energy = prices.energy[None]
+    standby = xp.maximum(prices.reserve[None] * fleet.gives_reserve - on_reserve, 0)
+    price = energy - on_output - standby
+    output = offers.output(fleet, price, low, high)
+    income = price * output + energy * fleet.p_min + standby * ceiling
+    cost = offers.cost(fleet, output) - income + on_hour
+    cost = cost + unusable(system) if system.ramped else cost
+    return Response(cost, output, xp.where(standby > 0, ceiling - output, 0))
 
 
 def bill(system: System, energy: Any, reserve: Any = 0.0) -> Any:

@@ -10,7 +10,7 @@ from ffjax.check import cost_table
 from ffjax.formulation import Dispatcher
 from ffjax.model import Unit
 from ffjax.problems.commitment import descent, learning
-from ffjax.relaxation import offers, rules, system
+from ffjax.relaxation import modes, rules, system
 from ffjax.relaxation.decomposition import padded
 from ffjax.relaxation.solution import relax
 from tests.truth import make_case
@@ -41,7 +41,7 @@ def test_a_cut_is_exact_at_its_dispatch_and_under_every_other():
     for taught, (on, other) in itertools.product(dispatches, zip(plans, dispatches, strict=True)):
         (cut,) = learning.cuts_from(case, relaxation, taught)
         on = padded(whole, on)
-        where = np.array(offers.modes(on, fleet.before, fleet.free, len(fleet.low)))
+        where = np.array(modes.masks(on, fleet.before, fleet.free, len(fleet.low)))
         estimate = cut.at(where).sum() + rules.start_cost(whole.rules, on).sum()
         assert estimate <= other.objective * (1 + 1e-9)
         assert other is not taught or estimate == pytest.approx(other.objective)
@@ -70,3 +70,18 @@ def test_a_hydro_system_is_solved_to_its_bound():
     assert result.found_by == "swarm"
     assert result.bound == pytest.approx(654_916.32, abs=20)  # the LP relaxation, by HiGHS
     assert result.gap <= 5e-4
+
+
+def test_a_cut_charges_an_idle_twin_for_its_ramps_too():
+    slow = {"p_min": 50, "p_max": 150, "cost_linear": 20, "ramp_up": 60, "ramp_down": 60}
+    units = [
+        Unit(name="running", **slow),
+        Unit(name="idle", **slow),
+        Unit(name="cheap", p_max=100, cost_linear=1),
+        Unit(name="dear", p_max=100, cost_linear=90),
+    ]
+    case = make_case(units, [150, 150, 280, 280])
+    on = np.tile([True, False, True, True], (4, 1))
+    (cut,) = learning.cuts_from(case, relax(case, Runner("cpu")), Dispatcher(case).solve(on))
+    swapped = cut.terms[0, :, 1].sum() - cut.terms[0, :, 0].sum()
+    assert cut.block.tolist() == [0, 1, 1, 2] and swapped == pytest.approx(0)

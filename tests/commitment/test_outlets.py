@@ -12,7 +12,7 @@ from ffjax.formulation import Dispatcher
 from ffjax.formulation.outlets import outlets_of
 from ffjax.model import Line, Network, Renewable, Unit
 from ffjax.problems.commitment import learning
-from ffjax.relaxation import offers, rules
+from ffjax.relaxation import modes, rules
 from ffjax.relaxation.decomposition import padded
 from ffjax.relaxation.solution import relax
 from tests.truth import make_case, random_system, system_optimum
@@ -92,7 +92,7 @@ def test_every_cut_lies_under_every_dispatch():
             cuts = learning.cuts_from(case, relaxation, taught)
             for on, other in found:
                 on = padded(whole, on)
-                where = np.array(offers.modes(on, fleet.before, fleet.free, len(fleet.low)))
+                where = np.array(modes.masks(on, fleet.before, fleet.free, len(fleet.low)))
                 starts = rules.start_cost(whole.rules, on).sum()
                 estimates = [cut.at(where).sum() + starts for cut in cuts]
                 assert max(estimates) <= other.objective + 1e-3, case.name

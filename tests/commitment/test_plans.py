@@ -1,5 +1,6 @@
 """The dynamic programme against every plan that a unit's rules allow."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -15,8 +16,9 @@ from ffjax.batch.trees import signature
 from ffjax.check import cost_table, verify
 from ffjax.methods import guided
 from ffjax.model import Feature, Schedule, Unit
+from ffjax.model.ramps import envelope
 from ffjax.problems.commitment import swarm
-from ffjax.relaxation import offers, plans, rules, system
+from ffjax.relaxation import modes, plans, rules, system
 from ffjax.solver import Solver
 from tests.truth import commitments, make_case, random_case
 
@@ -40,27 +42,24 @@ def plan_cost(case, i, on, costs):
     """A plain loop over the hours, with the checker's start costs."""
     unit = case.units[i]
     before = unit.initial_hours > 0 if unit.initial_hours else on[0]
-    padded = [True, before, *on, True]
     total = 0.0
-    for t in range(PERIODS):
-        two_back, previous, now, following = padded[t : t + 4]
-        age = offers.FIRST if not previous else offers.SECOND if t and not two_back else 0
-        if len(costs) == 4 and age == offers.SECOND:
-            age = offers.LATER
-        mode = 0 if len(costs) == 1 else offers.MODES.index((age, not following))
-        total += now * costs[mode][t, i]
+    for t in np.flatnonzero(on):
+        starts = [s for s in range(t + 1) if not (on[s - 1] if s else before)]
+        stops = [s for s in range(t + 1, PERIODS) if not on[s]]
+        age, left = t + 1 - starts[-1] if starts else 0, stops[0] - t if stops else 0
+        total += costs[modes.number(age, left, len(costs))][t, i]
     alone = make_case([unit], [0] * PERIODS)
     column = np.array(on)[:, None]
     return total + cost_table(alone, Schedule(column, column * unit.p_min))[1].sum()
 
 
-@pytest.mark.parametrize("modes", [1, 4, 6])
-def test_each_unit_gets_its_cheapest_valid_plan(modes):
+@pytest.mark.parametrize("count", [1, 4, 6, 8])
+def test_each_unit_gets_its_cheapest_valid_plan(count):
     case = fleet()
-    costs = list(np.random.default_rng(modes).normal(0, 300, (modes, *case.available.shape)))
-    limits = rules.of(case)
-    assert len(limits.on.switch_cost) < PERIODS
-    lanes = [np.float32(cost[:, None]) for cost in costs]
+    costs = np.random.default_rng(count).normal(0, 300, (count, *case.available.shape))
+    limits = rules.of(case, sum(modes.reach(count)))
+    assert count == 8 or len(limits.on.switch_cost) < PERIODS
+    lanes = np.float32(costs[:, :, None])
     best = jax.jit(plans.cheapest, static_argnums=2)(system.single(limits), lanes, True)
     values = plans.cheapest_cost(limits, costs)
     for i in range(len(case.units)):
@@ -71,6 +70,22 @@ def test_each_unit_gets_its_cheapest_valid_plan(modes):
             assert valid[chosen] == pytest.approx(values[i], abs=0.01)
             starts = plan_cost(case, i, chosen, [np.zeros_like(costs[0])])
             assert best.start_cost[0, i] == pytest.approx(starts)
+
+
+def test_the_modes_follow_a_slow_unit_up_from_its_start_and_down_to_its_stop():
+    limits = {"ramp_up": 30, "ramp_down": 50, "startup_limit": 100, "shutdown_limit": 100}
+    unit = Unit(name="slow", p_min=100, p_max=190, initial_hours=-5, **limits)
+    case = make_case([unit], [0] * PERIODS)
+    fleet = system.only(np.arange(1), system.of(case).offers)
+    assert len(fleet.low) == len(modes.MODES)
+    for plan in itertools.product([False, True], repeat=PERIODS):
+        on = np.array(plan)[:, None]
+        where = modes.masks(on, fleet.before, fleet.free, len(fleet.low))
+        high = modes.pick(where, fleet.high) + fleet.p_min * on
+        reachable = envelope(case, on).high
+        assert (high >= reachable).all()
+        if [len(list(spell)) for up, spell in itertools.groupby(plan) if up] in ([5], [6], [7]):
+            assert high.tolist() == reachable.tolist()  # in one long spell the limits are exact
 
 
 def long_fleet(periods, longest):

@@ -14,7 +14,7 @@ from jaxtyping import Bool, Float, Int
 
 from ffjax.problems.commitment.limits import HourlyLimits
 from ffjax.problems.commitment.pool import Columns
-from ffjax.relaxation import offers
+from ffjax.relaxation import modes, offers
 from ffjax.relaxation.offers import Offers
 from ffjax.relaxation.system import Multipliers, System, bill, only, ramp_charges
 
@@ -49,7 +49,7 @@ def build(
 ) -> tuple[Cuts, Float[np.ndarray, " period"]]:
     """The cuts around the reference commitment `on`, and that commitment's hourly costs."""
     fleet = system.offers
-    where = np.array(offers.modes(on, fleet.before, fleet.free, len(fleet.low)))
+    where = np.array(modes.masks(on, fleet.before, fleet.free, len(fleet.low)))
     hourly = _hourly_tables(system, dual)
     grid = _trial_prices(system, hourly[2][0], on, core, trials)
     sums = _trial_costs(system, hourly, grid, where)
@@ -66,22 +66,21 @@ def build(
 
 
 def hourly_cost(
-    system: System, dual: Multipliers, where: Bool[np.ndarray, "mode period unit"]
+    system: System, where: Bool[np.ndarray, "mode period unit"]
 ) -> Float[np.ndarray, " period"]:
-    """What `build` gives as the costs of a reference commitment, to within its trial prices."""
-    hourly, on = _hourly_tables(system, dual), np.logical_or.reduce(where)
-    running = np.union1d(np.flatnonzero(on.any(axis=0)), [0])  # never none
-    grid = _trial_prices(system, hourly[2][0], on, running, 3)
-    return _trial_costs(system, hourly, grid, where).max(axis=1)
+    """A commitment's costs by merit order, with no price on ramps."""
+    fleet, on = system.offers, np.logical_or.reduce(where)
+    hourly = fleet.low, fleet.high, np.zeros(1), np.zeros(1)
+    price, running = _supply_curve(system, 0.0, modes.pick(where, fleet.high), [on])
+    marginal = _marginal(np.cumsum(running, axis=1), _above_minimum(system, on))
+    return _trial_costs(system, hourly, price[np.arange(len(on)), marginal, None], where)[:, 0]
 
 
 def _hourly_tables(system: System, dual: Multipliers) -> tuple[np.ndarray, ...]:
     """By mode, period and unit: the limits, and what ramps charge for a MW and for being on."""
-    fleet = system.offers
-    charges = np.zeros((2, *fleet.low.shape))
-    for mode in range(len(fleet.low)):
-        charges[0, mode], _, charges[1, mode] = ramp_charges(fleet, dual, mode)
-    return fleet.low, fleet.high, *charges
+    fleet, zero = system.offers, np.zeros(system.offers.low.shape)
+    on_output, _, on_hour = ramp_charges(fleet, dual)
+    return fleet.low, fleet.high, on_output + zero, on_hour + zero
 
 
 def _net_cost(
@@ -120,40 +119,46 @@ def with_proximal_term(cuts: Cuts, trials: int, cost: Float[np.ndarray, "1 core"
     return cuts._replace(terms=cuts.terms + priced[:, None, None] * change[:, None, None])
 
 
-def _trial_prices(
-    system: System, charge: np.ndarray, on: np.ndarray, core: np.ndarray, trials: int
-) -> Float[np.ndarray, "period trial"]:
-    """The steps of each hour's supply curve that would cost most to miss."""
-    fleet = system.offers
-    periods = len(on)
-    possible = on.copy()
-    possible[:, core] = True
-    units = np.flatnonzero(possible.any(axis=0))
+def _supply_curve(
+    system: System, charge: Any, high: np.ndarray, fleets: list[np.ndarray]
+) -> list[Float[np.ndarray, "period step"]]:
+    """Each hour's rising prices, then the MW at each for some commitments, the fullest last."""
+    fleet, supply = system.offers, system.supply
+    units = np.flatnonzero(fleets[-1].any(axis=0))
     pieces = 8 if fleet.curvature.any() else 1
     along = ((np.arange(pieces) + 0.5) / pieces)[:, None, None, None]
-    top = np.cumsum(fleet.width, axis=0)
-    high = offers.deliverable(fleet, fleet.high[0])
-    width = np.clip(high - (top - fleet.width), 0, fleet.width) / pieces
+    bottom = np.cumsum(fleet.width, axis=0) - fleet.width
+    width = np.clip(offers.deliverable(fleet, high) - bottom, 0, fleet.width) / pieces
     step = fleet.slope + 2 * fleet.curvature * along * width * pieces + charge + fleet.surcharge
 
     def by_hour(table: np.ndarray, others: np.ndarray) -> np.ndarray:
         table = np.broadcast_to(table, step.shape)[..., units].transpose(2, 0, 1, 3)
-        return np.hstack([table.reshape(periods, table[0].size), others[..., 0].T])
+        return np.hstack([table.reshape(len(high), table[0].size), others[..., 0].T])
 
-    least, supply = system.curtailable[0], system.supply
-    price = by_hour(step, supply.price)
-    order = np.argsort(price, axis=1, kind="stable")
-    price, running, offered = (
-        np.take_along_axis(table, order, axis=1)
-        for table in (
-            price,
-            by_hour(width * on, supply.width),
-            by_hour(width * possible, supply.width),
-        )
-    )
-    above_minimum = system.demand - least - (on * fleet.p_min).sum(axis=1, keepdims=True)
+    tables = [by_hour(step, supply.price), *(by_hour(width * on, supply.width) for on in fleets)]
+    order = np.arange(len(high))[:, None], np.argsort(tables[0], axis=1, kind="stable")
+    return [table[order] for table in tables]
+
+
+def _above_minimum(system: System, on: np.ndarray) -> Float[np.ndarray, "period 1"]:
+    least = (on * system.offers.p_min).sum(axis=1, keepdims=True)
+    return system.demand - system.curtailable[0] - least
+
+
+def _marginal(supplied: np.ndarray, wanted: np.ndarray) -> Int[np.ndarray, " period"]:
+    """The step of a supply curve on which it reaches what is wanted, or else its whole."""
+    return (supplied < np.minimum(wanted, supplied[:, -1:])).sum(axis=1)
+
+
+def _trial_prices(
+    system: System, charge: np.ndarray, on: np.ndarray, core: np.ndarray, trials: int
+) -> Float[np.ndarray, "period trial"]:
+    """The steps of each hour's supply curve that would cost most to miss."""
+    possible = on.copy()
+    possible[:, core] = True
+    price, running, offered = _supply_curve(system, charge, system.offers.high[0], [on, possible])
     supplied = np.cumsum(running, axis=1)
-    above_minimum = np.clip(above_minimum, 0, supplied[:, -1:])
+    above_minimum = np.clip(_above_minimum(system, on), 0, supplied[:, -1:])
     distance = np.maximum(
         np.maximum(supplied - running - above_minimum, above_minimum - supplied), 0
     )
@@ -181,7 +186,7 @@ def _trial_prices(
     marks = (np.arange(trials) + 0.5) / trials * chance[:, -1:]
     chosen = np.array([row.searchsorted(mark) for row, mark in zip(chance, marks, strict=True)])
     # The nearest of those gives way to the price at which the reference commitment clears.
-    marginal = np.minimum((supplied < above_minimum).sum(axis=1), price.shape[1] - 1)
+    marginal = _marginal(supplied, above_minimum)
     nearest = np.abs(chosen - marginal[:, None]).argmin(axis=1)
-    chosen[np.arange(periods), nearest] = marginal
+    chosen[np.arange(len(on)), nearest] = marginal
     return np.take_along_axis(price, chosen, axis=1)

@@ -10,8 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from ffjax.problems.commitment.cuts import Cuts
-from ffjax.relaxation import offers
-from ffjax.relaxation.offers import pick
+from ffjax.relaxation.modes import masks, pick
 from ffjax.relaxation.plans import Plans
 from ffjax.relaxation.rules import Rules
 
@@ -52,11 +51,8 @@ class Commitments(NamedTuple):
 
 
 def modes_of(core: Core, on: Plans) -> Modes:
-    where, count = [on], len(core.unusable)
-    if count > 1:
-        span = offers.extended(on, core.before[None], core.free[None])
-        where = offers.modes_inside(lax.optimization_barrier(span), count)
-    return lax.optimization_barrier(pick(where, np.arange(1, count + 1, dtype=np.float32)))
+    where = masks(on, core.before[None], core.free[None], len(core.unusable))
+    return lax.optimization_barrier(pick(where, np.arange(1, len(where) + 1, dtype=np.float32)))
 
 
 def in_mode(modes: Modes, values: Iterable[Array]) -> Array:
@@ -89,7 +85,7 @@ def adopt(
     core: Core,
     plan: Commitments,
     answer: Commitments,
-    costs: list[Array],
+    costs: Float[Array, "mode period firefly core"],
     movable: Bool[Array, "firefly core"],
     lost: Float[Array, "firefly 1"] | None = None,
 ) -> Commitments:

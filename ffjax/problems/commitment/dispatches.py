@@ -18,7 +18,7 @@ from ffjax.problems.commitment import cuts, learning
 from ffjax.problems.commitment.learning import LearnedCut
 from ffjax.problems.commitment.limits import Shortfalls
 from ffjax.problems.commitment.pool import Pool
-from ffjax.relaxation import offers
+from ffjax.relaxation import modes
 from ffjax.relaxation.decomposition import padded
 from ffjax.relaxation.solution import DECOMPOSED, PENALTY, Relaxation
 
@@ -97,8 +97,8 @@ class Dispatches:
     def _learn(self, on: np.ndarray, found: LpDispatch) -> None:
         relaxation, fleet = self._relaxation, self._relaxation.system.offers
         taught = learning.cuts_from(self._case, relaxation, found)
-        where = np.array(offers.modes(on, fleet.before, fleet.free, len(fleet.low)))
-        hourly = cuts.hourly_cost(relaxation.system, learning.hourly_prices(relaxation), where)
+        where = np.array(modes.masks(on, fleet.before, fleet.free, len(fleet.low)))
+        hourly = cuts.hourly_cost(relaxation.system, where)
         if self.shortfalls and self.best is None and found.slack > SLACK:
             power = padded(relaxation.system, found.schedule.power[:, self._case.columns.units])
             self.shortfalls = self.shortfalls.tightened(relaxation.system, where, power, found)

@@ -12,8 +12,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ffjax.formulation import LpDispatch
+from ffjax.formulation.program import earlier
 from ffjax.model import Case
-from ffjax.relaxation import offers, rules, system
+from ffjax.relaxation import modes, offers, rules, system
 from ffjax.relaxation.decomposition import padded, unit_prices
 from ffjax.relaxation.solution import Relaxation
 from ffjax.relaxation.system import Multipliers, System
@@ -56,8 +57,7 @@ def cuts_from(case: Case, relaxation: Relaxation, dispatch: LpDispatch) -> list[
     on = padded(whole, schedule.on[:, thermal])
     output = np.maximum(padded(whole, schedule.power[:, thermal]) - fleet.p_min, 0)
     dual = unit_prices(case, whole, dispatch.duals, dispatch.ramp_up, dispatch.ramp_down)
-    terms = _net_costs(whole, dual)
-    where = np.array(offers.modes(on, fleet.before, fleet.free, len(terms)))
+    where = np.array(modes.masks(on, fleet.before, fleet.free, len(fleet.low)))
 
     # The cost of each period, with what passes between periods valued as the hourly cuts do.
     running = offers.cost(fleet, output) - offers.overload_cost(fleet, output)
@@ -71,6 +71,7 @@ def cuts_from(case: Case, relaxation: Relaxation, dispatch: LpDispatch) -> list[
         slight = LINKED * whole.price_scale * np.median(case.fleet.p_max)
         return np.cumsum(np.append(False, tension <= slight))
 
+    terms = _net_costs(whole, _lent(whole, dual, on, blocks(tension)))
     constant = cost - np.einsum("mtu,mtu->t", terms, where)
     if one_bus is None:
         return [LearnedCut(constant, terms, blocks(tension))]
@@ -86,6 +87,36 @@ def cuts_from(case: Case, relaxation: Relaxation, dispatch: LpDispatch) -> list[
     return [exact] if weak.block[-1] == exact.block[-1] else [exact, weak]
 
 
+def _lent(whole: System, dual: Multipliers, on: np.ndarray, block: np.ndarray) -> Multipliers:
+    """With ramp prices, inside blocks, for the units that are not on: those of the likest that is.
+
+    The dispatch leaves theirs open, and any keep the cut valid. At zero, a unit would seem to ramp
+    for nothing, and every swap of twins would promise a gain.
+    """
+    if not whole.ramped:
+        return dual
+    fleet, linked = whole.offers, on & earlier(on, 1, False)
+    span = np.maximum(fleet.width.sum(axis=0)[0], 1e-9)
+    slope = (fleet.slope * fleet.width).sum(axis=0)[0] / span
+    inside = (block == earlier(block, 1))[:, None]
+
+    def lent(price: np.ndarray, ramp: np.ndarray) -> np.ndarray:
+        slow = np.flatnonzero(ramp < span - 1e-6)
+        slow = slow[np.lexsort((slope[slow], np.round(10 * ramp[slow] / span[slow])))]
+        lenders, place = linked[:, slow], np.arange(len(slow))
+        below = np.maximum.accumulate(np.where(lenders, place, -2 * len(slow)), axis=1)
+        above = np.minimum.accumulate(np.where(lenders, place, 3 * len(slow))[:, ::-1], axis=1)
+        above = above[:, ::-1]
+        nearest = np.where(place - below <= above - place, below, above).clip(0, len(slow) - 1)
+        price = price.copy()
+        price[:, slow] = np.take_along_axis(price[:, slow], nearest, axis=1) * (lenders | inside)
+        return price
+
+    return dual._replace(
+        ramp_up=lent(dual.ramp_up, fleet.ramp_up[0]),
+        ramp_down=lent(dual.ramp_down, fleet.ramp_down[0]),
+    )
+
+
 def _net_costs(whole: System, dual: Multipliers) -> Float[np.ndarray, "mode period unit"]:
-    responses = system.respond(whole, dual)
-    return np.array([r.cost - system.unusable(whole, mode) for mode, r in enumerate(responses)])
+    return system.respond(whole, dual).cost - system.unusable(whole)

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ffjax.formulation import Dispatch
-from ffjax.relaxation.offers import FIRST, MODES, carries
+from ffjax.relaxation import modes
 from ffjax.relaxation.system import System
 
 UP, DOWN, SPARE = range(3)
@@ -65,7 +65,7 @@ def _between(system: System, low: np.ndarray, ceiling: np.ndarray) -> HourlyLimi
 
 def _stepping(system: System) -> np.ndarray:
     """[mode, period, 1]: where a unit ramps from an hour inside the horizon."""
-    goes_on = np.array([age != FIRST for age, _ in MODES[: len(system.offers.low)]])
+    goes_on = np.array([age != 1 for age, _ in modes.MODES[: len(system.offers.low)]])
     return goes_on[:, None, None] & (np.arange(len(system.demand)) > 0)[:, None]
 
 
@@ -90,8 +90,9 @@ class Shortfalls(NamedTuple):
         """`where` is the commitment's modes, and `power` its dispatch for the padded units."""
         fleet = system.offers
         # A unit that is not yet under way could be, had it started sooner.
-        sooner = np.minimum(fleet.ceiling[-2], fleet.ramp_up)
-        output = np.where(carries(list(where)), np.maximum(power - fleet.p_min, 0), sooner)
+        oldest = modes.number(modes.reach(len(where)).age, 0, len(where))
+        sooner = np.minimum(fleet.ceiling[oldest], fleet.ramp_up)
+        output = np.where(modes.carries(list(where)), np.maximum(power - fleet.p_min, 0), sooner)
         needs, terms = after(system, output)
         given = np.einsum("lmtu,mtu->lt", terms, where)
         lacking, spare = dispatch.short + dispatch.reserve_short, given - needs

@@ -1,6 +1,5 @@
 """The learned cuts that a run keeps, and how they are packed into a reduced problem's columns."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -63,24 +62,26 @@ class Pool(NamedTuple):
     def columns(self, where: np.ndarray, hourly: np.ndarray, core: np.ndarray) -> Columns:
         """The blocks that fit: those that bind at this commitment, then the most recently used."""
         excess, _, binding = self._at(where, hourly)
-        ranked = sorted(
-            (number > 0, not binding[number, first], -self.used[number, first], number, first, end)
-            for number, cut in enumerate(self.cuts)
-            for first, end in pairwise(np.flatnonzero(np.diff(cut.block, prepend=-1, append=-1)))
-            if self.used[number, first] != DROPPED
-        )
-        periods, taken = len(hourly), [0] * self.width
-        constant = np.full((periods, self.width), NEVER)
-        terms = np.zeros((periods, self.width, len(where), len(core)), np.float32)
-        blocks = np.tile(np.arange(periods)[:, None], self.width)
-        for *_, number, first, end in ranked:
-            span, bits = slice(first, end), (1 << int(end)) - (1 << int(first))
+        block, periods = np.array([cut.block for cut in self.cuts]), len(hourly)
+        numbers, firsts = np.nonzero(np.diff(block, prepend=-1))
+        ends = np.append(firsts[1:] - 1, -1) % periods + 1
+        used, taken = self.used[numbers, firsts], [0] * self.width
+        ranked = np.lexsort((-used, ~binding[numbers, firsts], numbers > 0))
+        source, blocks = np.full((2, periods, self.width), DROPPED)
+        spans = np.transpose([numbers, firsts, ends])[ranked[used[ranked] != DROPPED]]
+        for number, first, end in spans.tolist():
+            bits = (1 << end) - (1 << first)
             column = next((at for at, held in enumerate(taken) if not held & bits), None)
             if column is not None:
                 taken[column] |= bits
-                constant[span, column], blocks[span, column] = excess[number, span], first
-                terms[span, column] = self.cuts[number].terms[:, span, core].swapaxes(0, 1)
-        return Columns(constant, terms, blocks)
+                source[first:end, column], blocks[first:end, column] = number, first
+        period, empty = np.arange(periods)[:, None], source == DROPPED
+        terms = np.zeros((periods, self.width, len(where), len(core)), np.float32)
+        for number in np.unique(source[~empty]):
+            at = np.nonzero(source == number)
+            terms[at] = self.cuts[number].terms[..., core].swapaxes(0, 1)[at[0]]
+        constant = np.where(empty, NEVER, excess[source, period])
+        return Columns(constant, terms, np.where(empty, period, blocks))
 
     def _at(
         self, where: np.ndarray, hourly: np.ndarray

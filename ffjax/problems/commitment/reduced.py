@@ -1,6 +1,6 @@
 """The reduced problem: the plans of a core of units, while the other units keep theirs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,15 @@ from ffjax.problems.commitment import cuts, descent, limits, swarm
 from ffjax.problems.commitment.learning import hourly_prices
 from ffjax.problems.commitment.limits import HourlyLimits
 from ffjax.problems.commitment.pool import Pool
-from ffjax.relaxation import offers, rules, system
+from ffjax.relaxation import modes, offers, rules, system
 from ffjax.relaxation.solution import PENALTY, Relaxation
 from ffjax.relaxation.system import only
 
 AT_REFERENCE = 0.5
 """The share of a flight with learned cuts that starts at its reference. The rest starts afresh."""
 UNTOUCHED = 0.25
-"""The share of a whole system's later flights that skips the descent, as long blocks mislead it."""
+"""The share of a later flight that skips the descent where it is misled by long blocks: in a whole
+system, and under slow ramps."""
 TRIALS = 10
 """Trial prices for each period beside learned cuts."""
 
@@ -32,6 +33,17 @@ class ReducedProblem:
     reference: Bool[np.ndarray, "period unit"]
     offset: float
     """The part of the cost that the swarm's float32 sums leave out."""
+    where: Bool[np.ndarray, "mode period unit"]
+    hourly: Float[np.ndarray, " period"]
+    """The reference commitment's modes, and its costs by the hourly cuts."""
+
+    def with_cuts(self, learned: Pool, proximity: float = 0.0) -> "ReducedProblem":
+        """`proximity` is the cost of each MW and period that leaves the reference commitment."""
+        core, columns = self.arrays.core, learned.columns(self.where, self.hourly, self.core)
+        joined = cuts.with_learned(core.cuts, columns)
+        joined = cuts.with_proximal_term(joined, self.shape.trials, proximity * core.size)
+        arrays = self.arrays._replace(core=core._replace(cuts=system.single(joined)))
+        return replace(self, arrays=arrays, shape=self.shape._replace(learned=learned.width))
 
     def commitment(
         self, position: Float[np.ndarray, "*run coordinate"]
@@ -66,14 +78,25 @@ def reduce(
     core: Int[np.ndarray, " core"],
     around: Bool[np.ndarray, "period unit"] | None = None,
     learned: Pool | None = None,
-    proximity: float = 0.0,
     further: HourlyLimits | None = None,
 ) -> ReducedProblem:
     """The problem of a core. The other units keep the plans `around`, or those of the relaxation.
 
     Without `learned` cuts, the relaxation's ramp prices and soft ramp constraints stand in for
-    them. `proximity` is the cost of each MW and period that leaves the reference commitment.
+    them.
     """
+    problem = without_cuts(relaxation, core, around, learned is not None, further)
+    return problem.with_cuts(learned) if learned else problem
+
+
+def without_cuts(
+    relaxation: Relaxation,
+    core: Int[np.ndarray, " core"],
+    around: Bool[np.ndarray, "period unit"] | None,
+    learned: bool,
+    further: HourlyLimits | None = None,
+) -> ReducedProblem:
+    """`reduce`, but if there are to be `learned` cuts they are left to `with_cuts`."""
     whole, dual = relaxation.system, relaxation.prices
     fleet, size = whole.offers, whole.size
     on = relaxation.roundings[0] if around is None else around
@@ -86,13 +109,8 @@ def reduce(
     hourly, reference = cuts.build(
         whole, hourly_prices(relaxation) if learned else priced, on, core, trials, needs
     )
-    where = np.array(offers.modes(on, fleet.before, fleet.free, len(fleet.low)))
-    if learned:
-        hourly = cuts.with_learned(hourly, learned.columns(where, reference, core))
-        hourly = cuts.with_proximal_term(hourly, trials, proximity * size[:, core])
-
-    reduced = np.array([response.cost for response in system.respond(whole, dual)])
-    unusable = np.array([system.unusable(whole, m) + 0 * r for m, r in enumerate(reduced)])
+    where = np.array(modes.masks(on, fleet.before, fleet.free, len(fleet.low)))
+    reduced, unusable = system.respond(whole, dual).cost, system.unusable(whole)
     outside = np.ones(on.shape[1], bool)
     outside[core] = False
     floor = relaxation.bill - reference
@@ -105,6 +123,7 @@ def reduce(
     full_load = np.abs(offers.cost(fleet, offers.deliverable(fleet, size - fleet.p_min))).max(
         axis=0
     )
+    long_blocks = relaxation.one_bus is not None or len(reduced) == len(modes.MODES)
     arrays = swarm.Arrays(
         core=descent.Core(
             rules=only(core, whole.rules),
@@ -122,18 +141,16 @@ def reduce(
         regret=relaxation.regret[:, core],
         share=relaxation.share[:, core],
         at_reference=np.array(0.0 if around is None else AT_REFERENCE if learned else 1.0),
-        untouched=np.array(UNTOUCHED if relaxation.one_bus and around is not None else 0.0),
+        untouched=np.array(UNTOUCHED if long_blocks and around is not None else 0.0),
         pull_cost=pull_cost[:, core],
         price_pull=(system.price_level(whole, dual) * size / pull_cost)[:, core],
         flip_weight=np.where(size > 0, np.maximum(size, 1e-9) ** -0.5, 0)[:, core],
         big_m=4 * len(on) * (full_load.sum() + pull_cost[:, core].sum()),
     )
-    shape = descent.DescentShape(
-        trials, 3 * len(soft), learned.width if learned else 0, relaxation.start_costs
-    )
+    shape = descent.DescentShape(trials, 3 * len(soft), 0, relaxation.start_costs)
     starts = rules.start_cost(whole.rules, on)
     offset = reference.sum() + starts[outside].sum()
-    return ReducedProblem(system.single(arrays), shape, core, on, float(offset))
+    return ReducedProblem(system.single(arrays), shape, core, on, float(offset), where, reference)
 
 
 def _soft_ramps(relaxation: Relaxation) -> HourlyLimits:

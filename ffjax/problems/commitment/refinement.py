@@ -19,7 +19,7 @@ from ffjax.problems.commitment import reduced, swarm
 from ffjax.problems.commitment.dispatches import Dispatches, Incumbent
 from ffjax.problems.commitment.reduced import ReducedProblem
 from ffjax.problems.run import Run
-from ffjax.relaxation import offers, plans, rules, system
+from ffjax.relaxation import modes, plans, rules, system
 from ffjax.relaxation.solution import Relaxation
 
 SHORT_FLIGHT = 12
@@ -38,8 +38,8 @@ AT_BOUND, NEAR_BOUND, FAR_FROM_BOUND = 3e-5, 4e-4, 4e-3
 """Proven gaps. Under the second no flight is made, but for one in a whole system that is over the
 first, where it costs little beside the LPs. Over the third a whole system gets six flights in a row
 that promise no gain, and otherwise two. Three times as many may find none."""
-SMALL_CORE = 32
-"""The core of a large fleet while it learns, since many quick flights gain most."""
+SMALL_CORE, MEDIUM_CORE = 48, 64
+"""A core over the second size shrinks to the first while it learns: quick flights gain most."""
 TIGHTEN, LOOSEN = 0.25, 0.4
 """The proximal term grows by this share of a gain that proved false, or shrinks by this factor."""
 
@@ -53,7 +53,7 @@ def flight_call(problem: ReducedProblem, run: Run) -> tuple[Any, ...]:
 def later_core_size(relaxation: Relaxation, first: int) -> int:
     """The units that the flights after the first search."""
     many_mix = relaxation.one_bus is not None and relaxation.mixed.sum() > SMALL_CORE
-    return first if first <= 2 * SMALL_CORE or many_mix else SMALL_CORE
+    return first if first <= MEDIUM_CORE or many_mix else SMALL_CORE
 
 
 class Refinement:
@@ -93,7 +93,7 @@ class Refinement:
             # Soft ramps and shortfalls are soonest to find one, but they see nothing else.
             learned = dispatches.pool if relaxation.one_bus or attempt >= REPAIRS // 3 else None
             further = dispatches.shortfalls and dispatches.shortfalls.limits
-            problem = reduced.reduce(relaxation, core, around, learned, further=further)
+            problem = reduced.reduce(relaxation, core, around, learned, further)
             state = self._fly(problem)
             self._dispatch_brightest(problem, state, trusted=False)
 
@@ -102,6 +102,7 @@ class Refinement:
         relaxation, dispatches = self._relaxation, self._dispatches
         whole_system, idle, proximity = relaxation.one_bus is not None, 0, 0.0
         gained = 0
+        plain: ReducedProblem | None = None
         for turn in range(WHOLE_SYSTEM_ROUNDS if whole_system else ROUNDS):
             cost, incumbent = dispatches.cost, dispatches.incumbent
             gap = (cost - relaxation.bound) / max(abs(cost), 1e-9)
@@ -112,7 +113,10 @@ class Refinement:
                 return
             assert incumbent
             core = _next_core(relaxation, incumbent, size, turn)
-            problem = reduced.reduce(relaxation, core, incumbent.on, dispatches.pool, proximity)
+            assert dispatches.pool
+            if not (plain and plain.reference is incumbent.on and np.array_equal(plain.core, core)):
+                plain = reduced.without_cuts(relaxation, core, incumbent.on, learned=True)
+            problem = plain.with_cuts(dispatches.pool, proximity)
             state = self._fly(problem)
             promised = self._dispatch_brightest(problem, state, trusted=True)
             idle = 0 if promised else idle + 1
@@ -165,10 +169,9 @@ def _next_core(
     whole, on, terms = relaxation.stated, incumbent.on, incumbent.cut.terms
     if size >= on.shape[1]:
         return np.arange(on.shape[1])
-    where = offers.modes(on, whole.offers.before, whole.offers.free, len(terms))
-    now = offers.pick(where, list(terms)).sum(axis=0) + rules.start_cost(whole.rules, on)
-    costs = [cost + system.unusable(whole, mode) for mode, cost in enumerate(terms)]
-    gain = now - plans.cheapest_cost(whole.rules, costs)
+    where = modes.masks(on, whole.offers.before, whole.offers.free, len(terms))
+    now = modes.pick(where, terms).sum(axis=0) + rules.start_cost(whole.rules, on)
+    gain = now - plans.cheapest_cost(whole.rules, terms + system.unusable(whole))
     keen = np.argsort(-gain / np.sqrt(whole.size[0] + 1e-9), kind="stable")[: size // 3]
     keen = keen[gain[keen] > 1e-3 * whole.price_scale]
     order = reduced.doubtful(relaxation, turn)

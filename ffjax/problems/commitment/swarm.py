@@ -151,7 +151,7 @@ def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> 
     def replan(number: Array, plan: Commitments) -> Commitments:
         penalty = core.penalty * jnp.where(number < ROUNDS, leniency, 1)
         marginal = partial(descent.costs_of_being_on, shape.descent, core, plan.modes, penalty)
-        costs = list(_branch(number == 0, pulled, marginal).swapaxes(0, 1))
+        costs = _branch(number == 0, pulled, marginal).swapaxes(0, 1)
         on, start_cost = plans.cheapest(core.rules, costs, shape.descent.start_costs)
         answer = Commitments(descent.modes_of(core, on), start_cost)
         movable = unflipped | ((number > 1) & ~stubborn)
