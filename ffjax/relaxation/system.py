@@ -119,7 +119,8 @@ def ramp_charges(fleet: Offers, prices: Multipliers) -> tuple[Any, Any, Any]:
     if not prices.ramp_up.size:
         return 0.0, 0.0, 0.0
     xp = prices.ramp_up.__array_namespace__()
-    follows, continues = np.array(MODES[: len(fleet.low)]).T[..., None, None] != 1
+    places = np.array(MODES[: len(fleet.low)]).T[..., None, None]
+    follows, continues = (places != 1).astype(np.float32)
     net = prices.ramp_up - prices.ramp_down
     onward = stored(xp.concatenate([net[1:], 0 * net[:1]]))
     allowance = prices.ramp_up * fleet.ramp_up + prices.ramp_down * fleet.ramp_down
