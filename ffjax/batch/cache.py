@@ -73,12 +73,10 @@ def fetch(
 
     `tree` is the structure of its result. If it is given, it is not stored.
     """
-    hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
-    key = hashlib.sha256(repr((_toolchain(), hardware, name)).encode()).hexdigest()
     home = _private_folder()
     if home is None:
         return build()
-    path = home / f"{key[:40]}.program"
+    path = home / _file_name(name, devices)
     # A file that is missing, cut short or not writable only costs a compilation.
     with contextlib.suppress(Exception):
         return _load(path, devices, tree)
@@ -86,6 +84,17 @@ def fetch(
     with contextlib.suppress(Exception):
         _store(path, _dumped(compiled, with_tree=tree is None))
     return compiled
+
+
+def holds(name: str, devices: Sequence[jax.Device]) -> bool:
+    """Whether `fetch` is likely to find the program."""
+    return os.path.exists(folder() / _file_name(name, devices))  # noqa: PTH110 - it never raises
+
+
+def _file_name(name: str, devices: Sequence[jax.Device]) -> str:
+    hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
+    key = hashlib.sha256(repr((_toolchain(), hardware, name)).encode()).hexdigest()
+    return f"{key[:40]}.program"
 
 
 def _private_folder() -> Path | None:

@@ -45,6 +45,13 @@ _CPU_OPTIONS: dict[str, Any] = {
     # At LLVM's level 3, short loops are unrolled before they are vectorised, and run slower.
     "xla_backend_optimization_level": 2,
 }
+_BRIEF_OPTIONS: dict[str, Any] = {
+    # For a program whose `static` is `brief`: a third less time to compile, a tenth more to run.
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+}
+_SMALL_ARRAYS = 2**18
+"""The most array elements that such a program may be given. Large kernels would lose far more."""
 _BATCHED_LAPACK = re.compile(r'@lapack_.*num_batch_dims = "[1-9]')
 
 
@@ -147,7 +154,7 @@ class Runner:
         """Call `prepare`, `Kernel` or the like on another core, so that it is ready when needed.
 
         Whoever then asks for the same program waits for this one, and meets any error itself.
-        This returns once the program is traced, since Python could do little else meanwhile.
+        This returns once the program is traced or found, as Python could do little else meanwhile.
         """
         traced = threading.Event()
 
@@ -181,7 +188,8 @@ class Runner:
         else:
             key = repr((function.__module__, function.__qualname__, static, tree, shapes, on))  # type: ignore[assignment]
             kept = _loaded
-            find = partial(cache.fetch, str(key), on, lambda: self._build(_lowered(trace)))
+            brief = _is_brief(static) and sum(leaf.size for leaf in leaves) <= _SMALL_ARRAYS
+            find = partial(self._by_name, str(key), on, trace, brief)
         own = Future[Executable]()
         found = kept.setdefault(key, own)
         if found is not own and found.done():
@@ -203,6 +211,13 @@ class Runner:
         finally:
             self.compile_seconds += _waits.end()
 
+    def _by_name(
+        self, name: str, on: Sequence[jax.Device], trace: Callable[[], Traced], brief: bool
+    ) -> Executable:
+        if cache.holds(name, on):
+            _release_caller()
+        return cache.fetch(name, on, lambda: self._build(_lowered(trace), brief))
+
     def _by_lowering(self, on: Sequence[jax.Device], trace: Callable[[], Traced]) -> Executable:
         lowered = _lowered(trace)
         text = lowered.as_text()
@@ -211,11 +226,10 @@ class Runner:
         found = build() if "callback" in text else cache.fetch(name, on, build, lowered.out_tree)
         return _Throttled(found) if _BATCHED_LAPACK.search(text) else found
 
-    def _build(self, lowered: Lowered) -> Compiled:
-        if hasattr(_background, "traced"):
-            _background.traced.set()
+    def _build(self, lowered: Lowered, brief: bool = False) -> Compiled:
+        _release_caller()
         with jax.enable_x64(False):
-            return lowered.compile(cpu_options() if self.platform == "cpu" else None)
+            return lowered.compile(cpu_options(brief) if self.platform == "cpu" else None)
 
 
 def narrowed(width: int, compiled: Executable, memory: int | None) -> int:
@@ -230,9 +244,10 @@ def narrowed(width: int, compiled: Executable, memory: int | None) -> int:
     return 1 << (max(fits, 1).bit_length() - 1)
 
 
-def cpu_options() -> dict[str, Any]:
+def cpu_options(brief: bool = False) -> dict[str, Any]:
     """Those of our compiler options that this version of XLA accepts."""
-    return dict(_accepted(tuple(_CPU_OPTIONS.items())))
+    options = _CPU_OPTIONS | _BRIEF_OPTIONS if brief else _CPU_OPTIONS
+    return dict(_accepted(tuple(options.items())))
 
 
 @functools.cache
@@ -248,6 +263,18 @@ def _accepted(options: tuple[tuple[str, Any], ...]) -> tuple[tuple[str, Any], ..
 def _lowered(trace: Callable[[], Traced]) -> Lowered:
     with jax.enable_x64(False):
         return trace().lower()
+
+
+def _release_caller() -> None:
+    """In a thread that compiles ahead: what is left needs no Python, so its caller may go on."""
+    if hasattr(_background, "traced"):
+        _background.traced.set()
+
+
+def _is_brief(static: Any) -> bool:
+    """`static` is a program's static part, alone or with its layout."""
+    parts = jax.tree.leaves(static, lambda part: hasattr(part, "brief"))
+    return any(getattr(part, "brief", False) for part in parts)
 
 
 def _is_external(identity: tuple[Any, ...]) -> bool:

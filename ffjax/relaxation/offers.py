@@ -4,6 +4,7 @@ The functions take NumPy arrays (float64, on the host) and JAX arrays (float32, 
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from jaxtyping import Bool, Float
 
 from ffjax.formulation.outlets import Outlets
 from ffjax.model import Case, Feature, Unit, costs
+from ffjax.model.fleet import Fleet
 from ffjax.model.ramps import ramps_of
 from ffjax.relaxation.modes import MODES
 from ffjax.relaxation.rules import blocked
@@ -88,10 +90,7 @@ def deliverable(offers: Offers, output: np.ndarray) -> np.ndarray:
 
 def of(case: Case) -> Offers:
     fleet = case.fleet
-    shapes = [_envelope(unit) for unit in case.fleet.units]
-    depth = max(len(slopes) for _, _, slopes, _ in shapes)
-    slope = np.array([s + s[-1:] * (depth - len(s)) for _, _, s, _ in shapes]).T
-    width = np.array([w + [0.0] * (depth - len(w)) for _, _, _, w in shapes]).T
+    base, curvature, slope, width = _curves(fleet)
     span = fleet.p_max - fleet.p_min
     room = np.maximum(case.available - fleet.p_min, 0)
     limits = (
@@ -100,14 +99,14 @@ def of(case: Case) -> Offers:
     low, high, ceiling = np.array(limits).swapaxes(0, 1)
     # A unit stops as often as it starts, once more if it opens on, and once less if it ends on.
     # `rules` adds the stop cost to each start, and `stops_owed` has the units that open on.
-    base = np.tile([base for base, *_ in shapes], (len(room), 1))
+    base = np.tile(base, (len(room), 1))
     base[0] += np.where(np.isnan(fleet.initial_hours), fleet.stop_cost, 0)
     base[-1] -= fleet.stop_cost
     return Offers(
         p_min=fleet.p_min[None],
         base=base,
         surcharge=case.extra_cost,
-        curvature=np.array([[curvature for _, curvature, *_ in shapes]]),
+        curvature=curvature[None],
         slope=slope[:, None],
         width=width[:, None],
         low=low,
@@ -164,6 +163,16 @@ def _ramp_limits(case: Case, room: np.ndarray) -> list[tuple[Any, np.ndarray, np
         ceiling = np.minimum(ceiling, ramps.stop_ceiling - fleet.p_min) if left == 1 else ceiling
         limits.append((0 * room if age else floor, high, ceiling))
     return limits
+
+
+@lru_cache(maxsize=8)  # the scenarios of a case share their fleet
+def _curves(fleet: Fleet) -> tuple[np.ndarray, ...]:
+    """Every unit's `_envelope`, with the slopes and widths as [segment, unit]."""
+    base, curvature, slopes, widths = zip(*map(_envelope, fleet.units), strict=True)
+    depth = max(map(len, slopes))
+    slope = np.array([own + own[-1:] * (depth - len(own)) for own in slopes]).T
+    width = np.array([own + [0.0] * (depth - len(own)) for own in widths]).T
+    return np.array(base), np.array(curvature), slope, width
 
 
 def _envelope(unit: Unit) -> tuple[float, float, list[float], list[float]]:

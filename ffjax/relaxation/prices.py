@@ -34,6 +34,8 @@ _Stacks = tuple[Float[Array, "2 period 1"], Float[Array, "2 period unit"]]
 class AscentShape(NamedTuple):
     steps: int
     start_costs: bool
+    brief: bool
+    """Whether to compile it in less time. The ramps' prices would not be vectorised."""
 
 
 class Sample(NamedTuple):

@@ -59,7 +59,7 @@ def test_the_search_has_no_host_callback_and_no_float64(method, name):
 def test_nor_has_the_price_ascent():
     arrays = system.single(system.of(load("ramps")))
     assert_fit_for_a_gpu(
-        jax.jit(partial(prices.ascend, prices.AscentShape(10, True))).trace(arrays)
+        jax.jit(partial(prices.ascend, prices.AscentShape(10, True, False))).trace(arrays)
     )
 
 

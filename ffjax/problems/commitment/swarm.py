@@ -39,6 +39,11 @@ class SwarmShape(NamedTuple):
     iterations: int
     descent: descent.DescentShape
 
+    @property
+    def brief(self) -> bool:
+        """Whether to compile it in less time. The learned cuts' sums would not be vectorised."""
+        return not self.descent.learned
+
 
 class Arrays(NamedTuple):
     core: Core
