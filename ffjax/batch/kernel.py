@@ -125,7 +125,7 @@ class Kernel:
         self._slots = np.arange(self.size).reshape(-1, depth, width).swapaxes(0, 1).ravel()
         self._runs = np.argsort(self._slots).reshape(runner.lanes, -1)
         self._sharded = NamedSharding(runner.mesh, _RUNS)
-        self._blank = jax.device_put(
+        self._blank = self._placed(
             jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), self._compiled.out_info),
             self._sharded,
         )
@@ -174,9 +174,13 @@ class Kernel:
         """The program's own data on the devices, for the calls that bring none."""
         data = self._program.data
         if not self._layout.own_data:
-            return jax.device_put(data, NamedSharding(self._runner.mesh, _SHARED))
+            return self._placed(data, NamedSharding(self._runner.mesh, _SHARED))
         copies = jax.tree.map(lambda leaf: np.repeat(leaf[None], self._call_size, axis=0), data)
-        return jax.device_put(copies, self._sharded)
+        return self._placed(copies, self._sharded)
+
+    def _placed(self, arrays: Any, sharding: NamedSharding) -> Any:
+        """Arrays for many calls. On a CPU, a call takes NumPy's for less than this would cost."""
+        return arrays if self._runner.platform == "cpu" else jax.device_put(arrays, sharding)
 
     def _compile(self, layout: CallLayout) -> Any:
         program, devices = self._program, self._runner.devices

@@ -88,7 +88,7 @@ def of(case: Case, least_depth: int = 1) -> Rules:
     depth_off = max(within(fleet.min_down[optional]), within(lags))
     # Deeper than needed is as right, and lets like fleets share a compiled program.
     depth_on, depth_off = (
-        min(depth + -depth % (8 if depth > 4 else 4), periods + 1)
+        min(depth + -depth % 4, periods + 1)
         for depth in (depth_on, depth_off)
     )
     first_start = start_cost(boundary + np.where(free, np.inf, -fleet.initial_hours))

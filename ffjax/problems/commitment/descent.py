@@ -99,9 +99,10 @@ def adopt(
     gain = jnp.where(movable, saved + plan.start_cost - answer.start_cost, 0)
     # Like units gain alike: a small tilt leaves one winner among them.
     gain *= 1 + 1e-6 * jnp.arange(gain.shape[1], dtype=jnp.float32)[None]
-    touches = plan.modes != answer.modes
-    highest = jnp.where(touches, gain[None], 0).max(axis=2, keepdims=True)
-    wins = (gain > 0) & (gain >= jnp.where(touches, highest, 0).max(axis=0))
+    touches = jnp.minimum(abs(plan.modes - answer.modes), 1)
+    gain, touches = lax.optimization_barrier((gain, touches))
+    highest = (touches * gain[None]).max(axis=2, keepdims=True)
+    wins = (gain > 0) & (gain >= (touches * highest).max(axis=0))
     if lost is not None:
         rate = jnp.where(core.size < lost, gain / (core.size + 1e-9), 0)
         ahead = jnp.where(rate[:, :, None] > rate[:, None], core.size[..., None], 0).sum(axis=1)
@@ -116,15 +117,11 @@ def adopt(
 def _sums(core: Core, modes: Modes) -> Float[Array, "period column firefly"]:
     reference, constant, terms, _ = core.cuts
     periods, columns, count, _ = terms.shape
-    # Fused into each other or the product, these steps would take several times as long as it does.
-    turned = lax.optimization_barrier(modes.swapaxes(1, 2))[:, None]
-    chosen = turned == jnp.arange(1, count + 1, dtype=jnp.float32)[None, :, None, None]
-    changed = lax.optimization_barrier(chosen.astype(jnp.float32) - reference[..., None])
-    changed, terms = (
-        changed.reshape(periods, -1, modes.shape[1]),
-        terms.reshape(periods, columns, -1),
-    )
-    sums = jnp.einsum("tcu,tuf->tcf", terms, changed, precision=lax.Precision.HIGHEST)
+    chosen = modes[:, :, None] == jnp.arange(1, count + 1, dtype=jnp.float32)[None, None, :, None]
+    # Fused into the product, this step would take several times as long as it does.
+    changed = lax.optimization_barrier(chosen.astype(jnp.float32) - reference[:, None])
+    flat = terms.reshape(periods, columns, -1), changed.reshape(*modes.shape[:2], -1)
+    sums = jnp.einsum("tcu,tfu->tcf", *flat, precision=lax.Precision.HIGHEST)
     return sums + constant[..., None]
 
 
