@@ -45,6 +45,7 @@ TABLES = {
     "host": "batches.host",
     "stages": "anatomy.stages",
     "loop": "anatomy.loop",
+    "planner": "anatomy.planner",
 }
 BY_CASE = ("quality", "polish", "highs", "systems", "rolling", "host", "stages")
 """The tables with a row for each case. Each row is shown, and published, once it is measured."""

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,9 @@ import numpy as np
 from jax.extend.core import Jaxpr
 
 import ffjax
+from experiments.benchmark.fleets import ramped_fleet
 from experiments.benchmark.options import Options
+from ffjax.batch import fusion
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, cpu_options
 from ffjax.methods import find
@@ -100,6 +103,27 @@ def loop(options: Options) -> list[dict]:
             }
         )
     return rows[: 1 if quick else None]
+
+
+def planner(options: Options) -> Iterator[dict]:
+    """A first flight with the hint that makes the planner one kernel, and with it ignored."""
+    runner = Runner("cpu")
+    cases = [ffjax.load_case("sni-weekday"), ffjax.load_case("kazarlis10"), ramped_fleet(1)]
+    for case in cases[: 1 if options.quick else None]:
+        run = Solver(case).resolve(ffjax.Swarm(), 0)
+        encoding = find("guided").encode(case, runner, run.optimizer, math.inf)
+        program = encoding.program(run.fireflies, run.iterations)
+        flights = [_stepper(program, run, runner, program.steps)[0]]
+        with patch.object(fusion, "one_kernel", fusion.behind_call):
+            flights.append(_stepper(program, run, runner, program.steps)[0])
+        turns = [[_seconds(flight, 1) for flight in flights] for _ in range(5 * options.repeats)]
+        hinted, plain = 1e3 * np.median(turns, axis=0)
+        yield {
+            "case": case.name,
+            "flight, ms": f"{hinted:.1f}",
+            "without the hint, ms": f"{plain:.1f}",
+            "faster by": f"{plain / hinted:.2f}",
+        }
 
 
 def _compiled(runner: Runner, function: Callable, *arrays: Any) -> tuple[Callable, Any, str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ffjax.formulation.constraints.lines import LineLimit
 from ffjax.formulation.coupling import Coupling, Prices
+from ffjax.formulation.grid import grid_of
 from ffjax.formulation.highs import LpSolution, Simplex
 from ffjax.formulation.program import LinearProgram
 from ffjax.formulation.resources.head import EXACT_MW
@@ -96,6 +98,12 @@ class Dispatcher:
         self._prohibitive, self._passes = prohibitive_penalty(case), _MOST_PASSES
         self.penalty = self._prohibitive if penalty is None else penalty
         self._build(limits)
+
+    def copy(self) -> Dispatcher:
+        """One that goes on from the same basis and rows, and shares only what never changes."""
+        case = self.case
+        shared = case, costs.segments_of(case), case.network and grid_of(case.network)
+        return deepcopy(self, {id(part): part for part in shared})
 
     def _build(self, limits: Iterable[LineLimit]) -> None:
         self._program = program = LinearProgram()

@@ -6,7 +6,9 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -73,8 +75,23 @@ class Simplex:
         """Whether the last solve proved that there is no solution."""
         # Devex pricing, since steepest-edge weights are worked out anew whenever a row is added.
         defaults = {"presolve": "off", "solver": "simplex", "simplex_dual_edge_weight_strategy": 1}
-        self._sent = LinearProgram()
-        self._highs = _load(self._sent, **{**defaults, **options})
+        self._options, self._sent = defaults | options, LinearProgram()
+        self._first_basis: Any = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Simplex:
+        """A copy starts from this one's basis, and takes no memory in HiGHS until it is solved."""
+        twin = Simplex(deepcopy(self.program, memo), **self._options)
+        started = "_highs" in vars(self)
+        twin._first_basis = (self._sent, self._highs.getBasis()) if started else self._first_basis
+        return twin
+
+    @cached_property
+    def _highs(self) -> Any:
+        self._sent, basis = self._first_basis or (self._sent, None)
+        highs = _load(self._sent, **self._options)
+        if basis is not None and basis.valid:
+            highs.setBasis(basis)
+        return highs
 
     def solve(self, deadline: float = math.inf) -> LpSolution | None:
         """The optimum. None if there is none, or if the deadline came first."""
@@ -101,7 +118,8 @@ class Simplex:
         return str(self._highs.getModelStatus().name)
 
     def _send_changes(self) -> None:
-        highs, new, old = self._highs, self.program, self._sent
+        highs = self._highs
+        new, old = self.program, self._sent
         width, height = len(old.cost), len(old.row_lower)
 
         def changed(*names: str) -> tuple[Any, ...]:

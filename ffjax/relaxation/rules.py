@@ -87,10 +87,7 @@ def of(case: Case, least_depth: int = 1) -> Rules:
     depth_on = max(within(fleet.min_up[optional]), within(fleet.max_up) + 1, least_depth)
     depth_off = max(within(fleet.min_down[optional]), within(lags))
     # Deeper than needed is as right, and lets like fleets share a compiled program.
-    depth_on, depth_off = (
-        min(depth + -depth % 4, periods + 1)
-        for depth in (depth_on, depth_off)
-    )
+    depth_on, depth_off = (min(depth + -depth % 4, periods + 1) for depth in (depth_on, depth_off))
     first_start = start_cost(boundary + np.where(free, np.inf, -fleet.initial_hours))
     return Rules(
         on=Durations(

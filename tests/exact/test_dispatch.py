@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ffjax import load_case
 from ffjax.check import verify
 from ffjax.exact import Dispatcher, dispatch, dispatch_many, system_prices
 from ffjax.model import Feature, KronLosses, RampRule, Renewable, Schedule, Unit
@@ -144,3 +145,17 @@ def test_a_dispatch_without_ramps_imports_no_solver():
         "sys.exit(bool({'highspy', 'scipy', 'jax'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_copied_dispatcher_costs_what_a_new_one_does_and_leaves_its_source_alone():
+    case = load_case("sni-hydro")
+    everyone = ~case.outage
+    fewer = everyone & (np.arange(len(case.units)) % 4 > 0)
+    source = Dispatcher(case)
+    first = source.solve(everyone)
+    idle = source.copy()
+    copies = [idle.copy().solve(fewer) for _ in range(2)]
+    assert copies[0].objective == pytest.approx(Dispatcher(case).solve(fewer).objective)
+    assert copies[0].objective != pytest.approx(first.objective)
+    assert np.array_equal(copies[0].duals.energy, copies[1].duals.energy)
+    assert source.solve(everyone).objective == pytest.approx(first.objective)

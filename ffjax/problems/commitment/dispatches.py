@@ -56,15 +56,14 @@ class Dispatches:
         self._seen: set[bytes] = set()
         width = WHOLE_SYSTEM_COLUMNS if relaxation.one_bus else COLUMNS
         self.pool = Pool.of(width, learning.relaxation_cut(relaxation)) if self.learns else None
-        self._limits = relaxation.limits
         self.shortfalls = Shortfalls.none(relaxation.system) if relaxation.system.ramped else None
 
     def copy(self) -> Dispatches:
         """The same knowledge with an LP of its own, whose duals no other run can affect."""
         twin = copy.copy(self)
         twin._seen = set(self._seen)
-        if shared := vars(twin).pop("_dispatcher", None):
-            twin._limits = shared.coupling.limits
+        if "_dispatcher" in vars(self):
+            twin._dispatcher = self._dispatcher.copy()
         return twin
 
     def add(self, on: Bool[np.ndarray, "period unit"]) -> bool:
@@ -88,7 +87,7 @@ class Dispatches:
         priced = case.unserved_cost, case.overload_cost, case.reserve_shortfall_cost
         dearest = max(price or 0.0 for price in priced) * case.step_hours
         typical = float(self._relaxation.system.price_scale)
-        return Dispatcher(case, max(SLACK_PRICE * typical, 10 * dearest), self._limits)
+        return Dispatcher(case, max(SLACK_PRICE * typical, 10 * dearest), self._relaxation.limits)
 
     def _offer(self, schedule: Schedule, slack: float, cost: float) -> None:
         if slack <= SLACK and cost < self.cost:

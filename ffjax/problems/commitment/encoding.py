@@ -64,7 +64,7 @@ class CommitmentEncoding:
                 self._known.add(on)
                 if self._known.best is not None and time.monotonic() > deadline:
                     break
-        self._known = self._known.copy()  # the copy holds no LP
+        self._known = self._known.copy()  # the copy takes no memory in HiGHS
         learned = self._known.pool if self.relaxation.one_bus else None
         self.problem = reduced.reduce(
             self.relaxation, _first_core(self.relaxation), learned=learned
