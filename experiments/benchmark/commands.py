@@ -65,9 +65,11 @@ def measure(options: Options) -> list[dict]:
 
 
 def first_answer(options: Options) -> Iterator[dict]:
-    """Commands with an empty cache, each followed by one for a fleet a quarter larger."""
+    """Commands with an empty cache, each followed by one for a fleet a quarter larger.
+
+    The peer is timed before each try, which shares out the machine's slow spells.
+    """
     milp = [*FFJAX, *TO_THE_SAME_COST, "tracking=none"]
-    peer = _in_turns({"milp": milp}, options.repeats)["milp"]
     pairs = [
         {"sni-weekday": None, "then 149 such units": fleets.like_sni(1, 149)},
         {
@@ -76,14 +78,19 @@ def first_answer(options: Options) -> Iterator[dict]:
         },
     ]
     for pair in pairs[: 1 if options.quick else None]:
-        tries = [_from_an_empty_cache(pair, options.device) for _ in range(options.repeats)]
+        turns = [
+            (run(milp).seconds, _from_an_empty_cache(pair, options.device))
+            for _ in range(options.repeats)
+        ]
+        peer, tries = statistics.median(own[0] for own in turns), [own[1] for own in turns]
         for name, own in zip(pair, zip(*tries, strict=True), strict=True):
             seconds, programs = map(statistics.median, zip(*own, strict=True))
             yield {
                 "case": name,
                 "programs compiled": round(programs),
                 "whole command, s": f"{seconds:.1f}",
-                f"times `milp`'s {peer:.1f} s on sni-weekday": f"{seconds / peer:.2f}",
+                "`milp` on sni-weekday, s": f"{peer:.1f}",
+                "ratio": f"{seconds / peer:.2f}",
             }
 
 
