@@ -45,8 +45,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     # At LLVM's level 3, short loops are unrolled before they are vectorised, and run slower.
     "xla_backend_optimization_level": 2,
 }
-_BRIEF_OPTIONS: dict[str, Any] = {
-    # For a program whose `static` is `brief`: a third less time to compile, a tenth more to run.
+_QUICK_OPTIONS: dict[str, Any] = {
+    # For a program whose `static` says `quick_compile`: a third less wait, a tenth more to run.
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
 }
@@ -188,8 +188,10 @@ class Runner:
         else:
             key = repr((function.__module__, function.__qualname__, static, tree, shapes, on))  # type: ignore[assignment]
             kept = _loaded
-            brief = _is_brief(static) and sum(leaf.size for leaf in leaves) <= _SMALL_ARRAYS
-            find = partial(self._by_name, str(key), on, trace, brief)
+            quick = (
+                _wants_quick_compile(static) and sum(leaf.size for leaf in leaves) <= _SMALL_ARRAYS
+            )
+            find = partial(self._by_name, str(key), on, trace, quick)
         own = Future[Executable]()
         found = kept.setdefault(key, own)
         if found is not own and found.done():
@@ -212,11 +214,11 @@ class Runner:
             self.compile_seconds += _waits.end()
 
     def _by_name(
-        self, name: str, on: Sequence[jax.Device], trace: Callable[[], Traced], brief: bool
+        self, name: str, on: Sequence[jax.Device], trace: Callable[[], Traced], quick: bool
     ) -> Executable:
         if cache.holds(name, on):
             _release_caller()
-        return cache.fetch(name, on, lambda: self._build(_lowered(trace), brief))
+        return cache.fetch(name, on, lambda: self._build(_lowered(trace), quick))
 
     def _by_lowering(self, on: Sequence[jax.Device], trace: Callable[[], Traced]) -> Executable:
         lowered = _lowered(trace)
@@ -226,10 +228,10 @@ class Runner:
         found = build() if "callback" in text else cache.fetch(name, on, build, lowered.out_tree)
         return _Throttled(found) if _BATCHED_LAPACK.search(text) else found
 
-    def _build(self, lowered: Lowered, brief: bool = False) -> Compiled:
+    def _build(self, lowered: Lowered, quick: bool = False) -> Compiled:
         _release_caller()
         with jax.enable_x64(False):
-            return lowered.compile(cpu_options(brief) if self.platform == "cpu" else None)
+            return lowered.compile(cpu_options(quick) if self.platform == "cpu" else None)
 
 
 def narrowed(width: int, compiled: Executable, memory: int | None) -> int:
@@ -244,9 +246,9 @@ def narrowed(width: int, compiled: Executable, memory: int | None) -> int:
     return 1 << (max(fits, 1).bit_length() - 1)
 
 
-def cpu_options(brief: bool = False) -> dict[str, Any]:
+def cpu_options(quick: bool = False) -> dict[str, Any]:
     """Those of our compiler options that this version of XLA accepts."""
-    options = _CPU_OPTIONS | _BRIEF_OPTIONS if brief else _CPU_OPTIONS
+    options = _CPU_OPTIONS | _QUICK_OPTIONS if quick else _CPU_OPTIONS
     return dict(_accepted(tuple(options.items())))
 
 
@@ -271,10 +273,10 @@ def _release_caller() -> None:
         _background.traced.set()
 
 
-def _is_brief(static: Any) -> bool:
+def _wants_quick_compile(static: Any) -> bool:
     """`static` is a program's static part, alone or with its layout."""
-    parts = jax.tree.leaves(static, lambda part: hasattr(part, "brief"))
-    return any(getattr(part, "brief", False) for part in parts)
+    parts = jax.tree.leaves(static, lambda part: hasattr(part, "quick_compile"))
+    return any(getattr(part, "quick_compile", False) for part in parts)
 
 
 def _is_external(identity: tuple[Any, ...]) -> bool:

@@ -33,7 +33,7 @@ def reach(count: int) -> Mode:
 
 @cache
 def number(age: int, left: int, count: int) -> int:
-    """Which of the first `count` modes a period is in. If none knows both, one knows the nearer."""
+    """Which of the first `count` modes a period is in. A mode may leave out one of the two."""
     known = (age, left), (0, left) if left == 1 else (age, 0), (0, left), (0, 0)
     return next(MODES.index(mode) for mode in known if mode in MODES[:count])
 
@@ -64,7 +64,7 @@ def masks(on: Any, before: Any, free: Any, count: int) -> list[Any]:
 
 
 def carries(where: Sequence[Any]) -> Any:
-    """The periods on that one in mid-spell follows, as far as these modes can tell."""
+    """The periods on whose next period is on too, and is too far from the start to be limited."""
     oldest = reach(len(where)).age
     going_on = (
         mask

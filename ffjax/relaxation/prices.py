@@ -34,7 +34,7 @@ _Stacks = tuple[Float[Array, "2 period 1"], Float[Array, "2 period unit"]]
 class AscentShape(NamedTuple):
     steps: int
     start_costs: bool
-    brief: bool
+    quick_compile: bool
     """Whether to compile it in less time. The ramps' prices would not be vectorised."""
 
 
@@ -143,11 +143,9 @@ def _subgradient(system: System, stacks: _Stacks, on: Array, chosen: Response) -
     ramps = stacks[1]
     if system.ramped:
         both, rise = on & _before(on), output - _before(output)
-        limits, rising = (
-            jnp.stack([fleet.ramp_up, fleet.ramp_down]),
-            jnp.arange(2)[:, None, None] == 0,
-        )
-        excess = jnp.where(rising, (rise + reserve)[None], -rise[None]) - stored(limits)
+        limits = stored(jnp.stack([fleet.ramp_up, fleet.ramp_down]))
+        rising = jnp.arange(2)[:, None, None] == 0
+        excess = jnp.where(rising, (rise + reserve)[None], -rise[None]) - limits
         span = jnp.maximum(fleet.width.sum(axis=0), 1e-6)
         ramps = projected(ramps, jnp.where(both[None], excess / span[None], 0))
     return jnp.stack([short - jnp.clip(wanted, least, most), lacking]), ramps
@@ -192,10 +190,8 @@ def _sampled(
     key = noise.fold(jnp.zeros(2, jnp.uint32), number)
     carried = late.carried
     if len(where) > 1:
-        now = jnp.where(
-            modes.carries(where)[None], stored(jnp.stack([output, jnp.ones_like(output)])), 0
-        )
-        carried += weight * (now - carried)
+        now = stored(jnp.stack([output, jnp.ones_like(output)]))
+        carried += weight * (jnp.where(modes.carries(where)[None], now, 0) - carried)
     return Sample(
         jnp.where(noise.uniform(key, (1, on.shape[1])) < weight, on, late.on),
         late.share + weight * (on.astype(jnp.float32) - late.share),

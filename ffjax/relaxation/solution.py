@@ -84,7 +84,7 @@ def relax(case: Case, runner: Runner, deadline: float = math.inf) -> Relaxation:
         if solved := decomposition.decompose(case, whole, plan, penalty, deadline):
             return _decomposed(case, whole, start_costs, plan, solved)
     steps = 100 if not whole.ramped else 150 if len(case.units) <= SMALL_FLEET else 400
-    shape = prices.AscentShape(steps, start_costs, brief=not whole.ramped)
+    shape = prices.AscentShape(steps, start_costs, quick_compile=not whole.ramped)
     ascent = runner.call(prices.ascend, shape, system.single(whole))
     dual = jax.tree.map(lambda price: price.astype(float), ascent.prices)
     output, often = ascent.late.carried

@@ -8,7 +8,7 @@ from experiments.benchmark.fleets import ramped_fleet
 from ffjax.batch.runner import Runner
 from ffjax.check import cost_table
 from ffjax.formulation import Dispatcher
-from ffjax.model import Unit
+from ffjax.model import RampRule, Unit
 from ffjax.problems.commitment import descent, learning
 from ffjax.relaxation import modes, rules, system
 from ffjax.relaxation.decomposition import padded
@@ -85,3 +85,35 @@ def test_a_cut_charges_an_idle_twin_for_its_ramps_too():
     (cut,) = learning.cuts_from(case, relax(case, Runner("cpu")), Dispatcher(case).solve(on))
     swapped = cut.terms[0, :, 1].sum() - cut.terms[0, :, 0].sum()
     assert cut.block.tolist() == [0, 1, 1, 2] and swapped == pytest.approx(0)
+
+
+def slow_fleet(seed, rule):
+    """Four units that start and stop at p_min and take hours to cross their range, and a peaker."""
+    draw = np.random.default_rng(seed)
+    units = [
+        Unit(
+            name=f"slow {i}",
+            p_min=40,
+            p_max=140,
+            cost_linear=draw.uniform(10, 30),
+            cost_fixed=300,
+            ramp_up=draw.uniform(15, 45),
+            ramp_down=draw.uniform(15, 60),
+            startup_limit=40,
+            shutdown_limit=40,
+            min_up=int(draw.integers(1, 5)),
+            initial_hours=int(draw.choice([-4, 3])),
+        )
+        for i in range(4)
+    ]
+    units.append(Unit(name="peaker", p_max=600, cost_linear=60))
+    demand = np.round(270 - 100 * np.cos(np.arange(10) * 0.7) + draw.uniform(-20, 20, 10))
+    return make_case(units, demand, reserve=0.05 * demand, ramp_rule=rule)
+
+
+@pytest.mark.parametrize(("seed", "rule"), list(enumerate(RampRule)))
+def test_under_slow_ramps_the_bound_holds_and_the_swarm_ends_near_highs(seed, rule):
+    case = slow_fleet(seed, rule)
+    assert len(system.of(case).offers.low) == len(modes.MODES)
+    result, optimum = ffjax.solve(case), ffjax.solve(case, "milp", gap=1e-7).cost
+    assert result.bound <= optimum + 1e-3 <= result.swarm_cost + 2e-3 <= optimum * 1.005

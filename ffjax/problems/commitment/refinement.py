@@ -111,9 +111,8 @@ class Refinement:
             near = AT_BOUND if whole_system and not turn else NEAR_BOUND
             if gap <= near or stalled or time.monotonic() > self._deadline:
                 return
-            assert incumbent
+            assert incumbent and dispatches.pool
             core = _next_core(relaxation, incumbent, size, turn)
-            assert dispatches.pool
             if not (plain and plain.reference is incumbent.on and np.array_equal(plain.core, core)):
                 plain = reduced.without_cuts(relaxation, core, incumbent.on, learned=True)
             problem = plain.with_cuts(dispatches.pool, proximity)

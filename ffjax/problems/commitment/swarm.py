@@ -40,7 +40,7 @@ class SwarmShape(NamedTuple):
     descent: descent.DescentShape
 
     @property
-    def brief(self) -> bool:
+    def quick_compile(self) -> bool:
         """Whether to compile it in less time. The learned cuts' sums would not be vectorised."""
         return not self.descent.learned
 
