@@ -112,6 +112,8 @@ def census(hlo: str) -> Census:
 class _Recorder(Runner):
     """Runs on the CPU the programs that prepare a search, and keeps one call of each."""
 
+    gathers = True
+
     def __init__(self) -> None:
         super().__init__("cpu")
         self.calls: dict[Callable[..., Any], tuple[Any, tuple[Any, ...]]] = {}

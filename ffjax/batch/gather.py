@@ -15,6 +15,7 @@ from typing import Any
 
 import jax
 
+from ffjax.batch.program import Named
 from ffjax.batch.runner import is_out_of_memory
 from ffjax.batch.trees import signature, stack, take
 
@@ -71,7 +72,7 @@ def _together(function: Callable[..., Any], static: Any, requests: list[_Request
     width = 4 ** -(-(count - 1).bit_length() // 2)
     padded = stack([requests[min(at, count - 1)].arrays for at in range(width)])
     try:
-        answers = call(_vmapped, (_Named(function), static), *padded)
+        answers = call(_vmapped, (Named(function), static), *padded)
     except Exception as error:
         if not is_out_of_memory(error):
             raise
@@ -81,16 +82,6 @@ def _together(function: Callable[..., Any], static: Any, requests: list[_Request
     return [take(answers, at) for at in range(count)]
 
 
-@dataclass(frozen=True, repr=False)
-class _Named:
-    """A function with a repr that is the same in every process, for the cache of programs."""
-
-    function: Callable[..., Any]
-
-    def __repr__(self) -> str:
-        return f"{self.function.__module__}.{self.function.__qualname__}"
-
-
-def _vmapped(static: tuple[_Named, Any], *arrays: Any) -> Any:
+def _vmapped(static: tuple[Named, Any], *arrays: Any) -> Any:
     named, own = static
     return jax.vmap(partial(named.function, own))(*arrays)

@@ -15,6 +15,7 @@ from jax.stages import Traced
 
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, narrowed
+from ffjax.batch.trees import repeated, take
 from ffjax.optimizers.base import Settings
 from ffjax.optimizers.loop import Span
 
@@ -66,8 +67,15 @@ def trace(
         batched(one),
         batched(blank),
         np.ones(size // layout.width, bool),
-        _span(range(0), False),
+        span_of(range(0)),
     )
+
+
+def executable(runner: Runner, program: Program, settings: Settings, layout: CallLayout) -> Any:
+    """`trace`, compiled for the runner's devices."""
+    identity = program.advance, (program.static, layout), (program.data, take(settings, 0))
+    traced = partial(trace, program, settings, layout, runner.devices)
+    return runner.compile(identity, runner.devices, traced)
 
 
 def _share(program: Program, layout: CallLayout) -> Callable[..., Any]:
@@ -125,10 +133,7 @@ class Kernel:
         self._slots = np.arange(self.size).reshape(-1, depth, width).swapaxes(0, 1).ravel()
         self._runs = np.argsort(self._slots).reshape(runner.lanes, -1)
         self._sharded = NamedSharding(runner.mesh, _RUNS)
-        self._blank = self._placed(
-            jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), self._compiled.out_info),
-            self._sharded,
-        )
+        self._blank = self._placed(blank_of(self._compiled), self._sharded)
         self._lanes = ThreadPoolExecutor(runner.lanes, "ffjax-lane")
 
     def __enter__(self) -> Self:
@@ -175,19 +180,14 @@ class Kernel:
         data = self._program.data
         if not self._layout.own_data:
             return self._placed(data, NamedSharding(self._runner.mesh, _SHARED))
-        copies = jax.tree.map(lambda leaf: np.repeat(leaf[None], self._call_size, axis=0), data)
-        return self._placed(copies, self._sharded)
+        return self._placed(repeated(data, self._call_size), self._sharded)
 
     def _placed(self, arrays: Any, sharding: NamedSharding) -> Any:
         """Arrays for many calls. On a CPU, a call takes NumPy's for less than this would cost."""
         return arrays if self._runner.platform == "cpu" else jax.device_put(arrays, sharding)
 
     def _compile(self, layout: CallLayout) -> Any:
-        program, devices = self._program, self._runner.devices
-        one = jax.tree.map(lambda leaf: leaf[0], self._like)
-        identity = program.advance, (program.static, layout), (program.data, one)
-        traced = partial(trace, program, self._like, layout, devices)
-        return self._runner.compile(identity, devices, traced)
+        return executable(self._runner, self._program, self._like, layout)
 
     def _call(
         self,
@@ -204,7 +204,7 @@ class Kernel:
             own = jax.device_put((settings, active, data), self._sharded)
             settings, active, data = own
         for at in range(0, len(steps), block):
-            span = _span(steps[at : at + block], rushed)
+            span = span_of(steps[at : at + block], rushed)
             state = compiled(self._data if data is None else data, settings, state, active, span)
         # A lone lane goes on, so that its next call is queued on the devices behind this one.
         return jax.block_until_ready(state) if len(self._runs) > 1 else state
@@ -223,5 +223,10 @@ def wait(flight: Flight) -> list[Any]:
     return jax.block_until_ready([call.result() for call in flight])
 
 
-def _span(steps: range, rushed: bool) -> Span:
+def blank_of(compiled: Any) -> Any:
+    """The zeroed states from which a call's runs take their first step."""
+    return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), compiled.out_info)
+
+
+def span_of(steps: range, rushed: bool = False) -> Span:
     return Span(np.int32(steps.start), np.int32(steps.stop), np.bool_(rushed))

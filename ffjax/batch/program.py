@@ -30,3 +30,13 @@ class Program:
     """Roughly the array elements that one run touches in a generation. It sets chunk widths."""
     must_finish: bool = False
     """Whether there is no answer before the last step, so that time limits rush the rest."""
+
+
+@dataclass(frozen=True, repr=False)
+class Named:
+    """A function with a repr that is the same in every process, for the cache of programs."""
+
+    function: Callable[..., Any]
+
+    def __repr__(self) -> str:
+        return f"{self.function.__module__}.{self.function.__qualname__}"

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from jax.stages import Compiled, Lowered, Traced
 
 from ffjax.batch import cache, devices
 from ffjax.batch.program import Program
+from ffjax.batch.trees import as_numpy
 from ffjax.optimizers.external import ExternalCode
 
 CPU_CHUNK_WORK = 2**15
@@ -131,19 +132,27 @@ class Runner:
         fits = CPU_CALL_WORK // (program.work * width * generations)
         return min(max(fits, 1), CPU_MAX_DEPTH) if self.platform == "cpu" else 1
 
+    @property
+    def gathers(self) -> bool:
+        """Whether the calls of host tasks are vmapped with those of other cases and runs.
+
+        On a CPU they are not: each has a core to itself, and is rounded as it is alone.
+        """
+        return self.platform != "cpu"
+
+    def device_time(self) -> AbstractContextManager[Any]:
+        """Around a wait for the device. A runner that keeps the host's time leaves it out."""
+        return nullcontext()
+
     def call(self, function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
         """`function(static, *arrays)` on the first device, with NumPy arrays in and out."""
-        return jax.tree.map(np.asarray, self.prepare(function, static, *arrays)(*arrays))
-
-    def prepare(self, function: Callable[..., Any], static: Any, *arrays: Any) -> Executable:
-        """The program that `call` runs for arrays of these shapes."""
         first = self.devices[:1]
-        sharding = NamedSharding(Mesh(np.array(first), ("run",)), PartitionSpec())
-        return self.compile(
-            (function, static, arrays),
-            first,
-            lambda: jax.jit(partial(function, static), in_shardings=sharding).trace(*arrays),
-        )
+
+        def trace() -> Traced:
+            sharding = NamedSharding(Mesh(np.array(first), ("run",)), PartitionSpec())
+            return jax.jit(partial(function, static), in_shardings=sharding).trace(*arrays)
+
+        return as_numpy(self.compile((function, static, arrays), first, trace)(*arrays))
 
     @property
     def is_cold(self) -> bool:
@@ -151,7 +160,7 @@ class Runner:
         return not _loaded
 
     def ahead(self, compiles: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        """Call `prepare`, `Kernel` or the like on another core, so that it is ready when needed.
+        """Call a function that compiles a program on another core, so that it is ready when needed.
 
         Whoever then asks for the same program waits for this one, and meets any error itself.
         This returns once the program is traced or found, as Python could do little else meanwhile.

@@ -25,6 +25,16 @@ def concatenate(trees: Sequence[Any]) -> Any:
     return _combine(np.concatenate, trees)
 
 
+def as_numpy(tree: Any) -> Any:
+    """It waits for arrays that a device is still working out."""
+    return _tree().map(np.asarray, tree)
+
+
+def repeated(tree: Any, count: int) -> Any:
+    """With a leading axis of so many copies."""
+    return _tree().map(lambda leaf: leaf[None].repeat(count, axis=0), tree)
+
+
 def take(tree: Any, at: Any) -> Any:
     """Index the leading axis of every array."""
     return _tree().map(lambda leaf: leaf[at], tree)

@@ -4,7 +4,7 @@ from ffjax.check.account import Account, account
 from ffjax.check.costs import cost_table
 from ffjax.check.network import LineLoading, line_loading
 from ffjax.check.power import headroom, kron_losses
-from ffjax.check.verdict import Verdict, verify, verify_batch
+from ffjax.check.verdict import Verdict, feasible_costs, verify, verify_batch
 from ffjax.check.violation import Violation
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Violation",
     "account",
     "cost_table",
+    "feasible_costs",
     "headroom",
     "kron_losses",
     "line_loading",

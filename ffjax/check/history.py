@@ -31,11 +31,11 @@ class History:
     def __init__(self, case: Case, schedules: Sequence[Schedule]) -> None:
         count, shape = len(case.units), (len(case.demand), len(case.names))
         for schedule in schedules:
-            if np.shape(schedule.on) != shape or np.shape(schedule.power) != shape:
+            shapes = np.asarray(schedule.on).shape, np.asarray(schedule.power).shape
+            if shapes != (shape, shape):
                 raise InputError(
                     f"a schedule for {case.name} needs {shape[0]} periods × {shape[1]} units, but "
-                    f"its `on` is {np.shape(schedule.on)} "
-                    f"and its `power` {np.shape(schedule.power)}"
+                    f"its `on` is {shapes[0]} and its `power` {shapes[1]}"
                 )
         self.case, self.schedules = case, schedules
         self.tables = tables_of(case)
@@ -56,9 +56,10 @@ class History:
 
     @cached_property
     def switches(self) -> Switches:
+        """In order of run, unit and period."""
         _, periods, units = self.on.shape
-        switched = np.flatnonzero((self.on != self.was_on).transpose(0, 2, 1))
-        row, period = np.divmod(switched, periods)
+        run, period, unit = np.unravel_index(np.flatnonzero(self.on != self.was_on), self.on.shape)
+        row, period = np.divmod(np.sort((run * units + unit) * periods + period), periods)
         run, unit = np.divmod(row, max(units, 1))
         length = period + self.units.initial_periods[unit]
         length[1:] = np.where(row[1:] == row[:-1], period[1:] - period[:-1], length[1:])

@@ -57,8 +57,10 @@ def reserve_held(history: History) -> Float[np.ndarray, "run period"]:
 def check_limits(history: History) -> Iterator[Breach]:
     case, units, tables = history.case, history.units, history.tables
     on, power, names = history.on, history.power, case.names
-    below, above = on * units.p_min - power, power - on * case.available
-    if not (below.max(initial=0) <= UNIT_TOLERANCE and above.max(initial=0) <= UNIT_TOLERANCE):
+    margin = UNIT_TOLERANCE / 2  # most stacks pass this quicker and stricter test
+    inside = (power >= units.p_min - margin) & (power <= case.available + margin)
+    if not ((on & inside) | (~on & (power == 0))).all():
+        below, above = units.p_min - power, power - case.available
         running = on & ~tables.outage
         derated = case.available < units.p_max
         for rule, where, amount in (

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import repeat
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -29,7 +29,9 @@ from ffjax.model import Case, Schedule
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-_STACK_CELLS = 50_000
+Item = TypeVar("Item")
+
+_STACK_CELLS = 30_000
 """Schedules are checked in stacks of about this many numbers, which stay in a core's cache."""
 
 
@@ -58,13 +60,32 @@ def verify_batch(cases: Case | Sequence[Case], schedules: Sequence[Schedule]) ->
         runs_of.setdefault(case, []).append(run)
     verdicts: dict[int, Verdict] = {}
     for case, runs in runs_of.items():
-        width = len(case.names) + (len(case.network.branches) if case.network else 0)
-        size = max(1, _STACK_CELLS // (len(case.demand) * width))
-        for start in range(0, len(runs), size):
-            stack = runs[start : start + size]
+        for stack in _stacks(case, runs):
             found = _verify_stack(case, [schedules[run] for run in stack])
             verdicts.update(zip(stack, found, strict=True))
     return [verdicts[run] for run in range(len(schedules))]
+
+
+def feasible_costs(case: Case, schedules: Sequence[Schedule]) -> Float[np.ndarray, " schedule"]:
+    """The cost that `verify` gives each schedule, or infinity if it is not feasible."""
+    costs = [np.empty(0)]
+    for stack in _stacks(case, schedules):
+        history = History(case, stack)
+        if _unusable(history):
+            verdicts = [verify(case, schedule) for schedule in stack]
+            costs.append(np.array([own.cost if own.feasible else math.inf for own in verdicts]))
+            continue
+        found, priced = _examine(history)
+        for breach in found:
+            priced[breach.run] = math.inf
+        costs.append(np.where(np.isfinite(priced), priced, math.inf))
+    return np.concatenate(costs)
+
+
+def _stacks(case: Case, runs: Sequence[Item]) -> list[Sequence[Item]]:
+    width = len(case.names) + (len(case.network.branches) if case.network else 0)
+    size = max(1, _STACK_CELLS // (len(case.demand) * width))
+    return [runs[start : start + size] for start in range(0, len(runs), size)]
 
 
 def _verify_stack(case: Case, schedules: Sequence[Schedule]) -> list[Verdict]:
@@ -73,9 +94,7 @@ def _verify_stack(case: Case, schedules: Sequence[Schedule]) -> list[Verdict]:
     if found and len(schedules) > 1:
         return [verify(case, schedule) for schedule in schedules]
     if not found:
-        # An absurd power may overflow. It breaks a limit too, which is what gets reported.
-        with np.errstate(over="ignore", invalid="ignore"):
-            found, priced = _examine(history)
+        found, priced = _examine(history)
         costs = priced.tolist()
 
     violations: list[list[Violation]] = [[] for _ in schedules]
@@ -106,6 +125,8 @@ def _unusable(history: History) -> list[Breach]:
     return found
 
 
+# An absurd power may overflow. It breaks a limit too, which is what gets reported.
+@np.errstate(over="ignore", invalid="ignore")
 def _examine(history: History) -> tuple[list[Breach], Float[np.ndarray, " run"]]:
     """The broken rules, and each schedule's cost."""
     case = history.case

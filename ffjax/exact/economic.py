@@ -13,22 +13,23 @@ from ffjax.exact.merit_order import load_by_merit
 from ffjax.formulation import Dispatch, Dispatcher, LpDispatch
 from ffjax.formulation.program import earlier
 from ffjax.model import WHOLE_SYSTEM, Case, Feature, Schedule
-from ffjax.model.cache import per_case
+from ffjax.model.cache import derived
 from ffjax.model.costs import Segments, segments_of
 from ffjax.model.ramps import ROUNDING, Envelope, envelope, ramps_of, reserve_offered
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
+    from jaxtyping import Bool, Float, Int
 
     Commitment = Bool[np.ndarray, "period unit"]
     Outputs = Float[np.ndarray, "period unit+2"]
     """The units' MW, then all the renewables', then the load shed."""
+    Periods = Int[np.ndarray, " row"] | slice
 
 NEEDS_LP = WHOLE_SYSTEM - {Feature.STOP_COSTS, Feature.SHEDDING}
 """The features that the merit order cannot dispatch. Ramps need the LP only once it breaks one."""
 _REMEMBERED = 8
 _BATCH_CELLS = 16_000
-"""Commitments are dispatched in stacks of about this many numbers, which stay in a core's cache."""
+"""Periods are dispatched in stacks of about this many numbers, which stay in a core's cache."""
 
 
 def dispatch(case: Case, on: Commitment) -> Dispatch | None:
@@ -49,7 +50,7 @@ def dispatch(case: Case, on: Commitment) -> Dispatch | None:
     return deepcopy(found)
 
 
-@per_case
+@derived
 def _recent(case: Case) -> dict[bytes, Dispatch]:
     """The last LPs solved: a result's prices are asked for just after its dispatch."""
     return {}
@@ -91,22 +92,37 @@ def _solved_lp(case: Case, commitment: bytes) -> tuple[Dispatcher, LpDispatch | 
 def dispatch_many(case: Case, on: Bool[np.ndarray, "run period unit"]) -> list[Schedule]:
     """The schedule of `dispatch` for each commitment, of a case that has no ramps and needs no LP.
 
-    A commitment that cannot be served gets a schedule too, which the checker then refuses.
+    A commitment that cannot be served gets a schedule too, which the checker then refuses. Runs
+    agree on most of their periods, and each distinct one is dispatched once.
     """
     assert not case.features & {Feature.RAMPS, *NEEDS_LP}
     offers, ramps = _offers(case), ramps_of(case)
-    size = max(_BATCH_CELLS // (on.shape[1] * len(offers.unit)), 1)
-    schedules: list[Schedule] = []
-    for own in (on[first : first + size] for first in range(0, len(on), size)):
-        floor, ceiling = own * ramps.floor, own * np.maximum(ramps.floor, ramps.ceiling)
-        low, high, demand = _ranges(case, Envelope(own, floor, ceiling, ceiling))
-        least, most = (table.reshape(-1, table.shape[-1]) for table in (low, high))
-        outputs, _ = load_by_merit(offers, least, most, np.tile(demand, len(own)))
-        schedules += map(Schedule, *_columns(case, own, outputs.reshape(low.shape)))
-    return schedules
+    periods, units, which = _distinct_periods(on)
+    size, parts = max(_BATCH_CELLS // len(offers.unit), 1), []
+    for first in range(0, len(periods), size):
+        at, own = periods[first : first + size], units[first : first + size]
+        floor = own * ramps.floor[at]
+        ceiling = np.maximum(floor, own * ramps.ceiling[at])
+        limits = Envelope(own, floor, ceiling, ceiling)
+        outputs, _ = load_by_merit(offers, *_ranges(case, limits, at))
+        parts.append(_columns(case, own, outputs, at))
+    tables = (np.concatenate(part).take(which, axis=0) for part in zip(*parts, strict=True))
+    return list(map(Schedule, *tables))
 
 
-@per_case
+def _distinct_periods(on: Bool[np.ndarray, "run period unit"]) -> tuple[np.ndarray, ...]:
+    """Each distinct pair of a period and its units on, and which pair each run has in a period."""
+    runs, count, _ = on.shape
+    keys = np.empty((runs, count, 4 + (on.shape[2] + 7) // 8), np.uint8)
+    keys[..., :4] = np.arange(count, dtype=np.uint32)[:, None].view(np.uint8)
+    keys[..., 4:] = np.packbits(on, axis=2)
+    rows = keys.view(f"V{keys.shape[2]}").ravel()
+    _, first, which = np.unique(rows, return_index=True, return_inverse=True)
+    run, period = np.divmod(first, count)
+    return period, on[run, period], which.reshape(runs, count)
+
+
+@derived
 def _offers(case: Case) -> Segments:
     """The units' segments, then one for all the renewables and one for shed load."""
     count, shed = len(case.units), (case.unserved_cost or 0.0) * case.step_hours
@@ -115,41 +131,38 @@ def _offers(case: Case) -> Segments:
         "end": [np.inf, np.finfo(float).max],
         "slope": [0, shed],
     }
-    own = segments_of(case)
+    own = segments_of(case.fleet)
     return Segments(
         *(np.append(getattr(own, f.name), extra.get(f.name, [0, 0])) for f in fields(own))
     )
 
 
-def _ranges(case: Case, limits: Envelope) -> tuple[Outputs, Outputs, Float[np.ndarray, " period"]]:
-    """The least and the most outputs, and the demand."""
-    demand, (least, most) = case.net_demand, case.curtailable_range
+def _ranges(
+    case: Case, limits: Envelope, at: Periods = slice(None)
+) -> tuple[Outputs, Outputs, Float[np.ndarray, " period"]]:
+    """The least and the most outputs, and the demand. The limits' rows are the periods `at`."""
+    demand, (least, most) = case.net_demand[at], case.curtailable_range[:, at]
     sheddable = np.maximum(demand, 0.0) * (case.unserved_cost is not None)
     # Renewables, and then shed load, make way for reserve even where a unit would be cheaper.
     capacity = limits.ceiling.sum(axis=-1)
-    rest = demand - np.maximum(capacity - case.reserve, limits.low.sum(axis=-1))
-    low = _beside(limits.low, np.clip(rest, least, most), np.clip(rest - most, 0, sheddable))
-    return low, _beside(limits.high, most, sheddable), demand
+    rest = demand - np.maximum(capacity - case.reserve[at], limits.low.sum(axis=-1))
+    forced = np.minimum(np.maximum([rest, rest - most], [least, 0 * least]), [most, sheddable])
+    low = np.concatenate([limits.low, forced.T], axis=1)
+    return low, np.column_stack([limits.high, most, sheddable]), demand
 
 
-def _beside(table: np.ndarray, *columns: np.ndarray) -> np.ndarray:
-    """The table with further columns. They are broadcast over any leading axis of runs."""
-    count = table.shape[-1]
-    wide = np.empty((*table.shape[:-1], count + len(columns)))
-    wide[..., :count] = table
-    for at, column in enumerate(columns, count):
-        wide[..., at] = column
-    return wide
-
-
-def _columns(case: Case, on: Commitment, outputs: Outputs) -> tuple[np.ndarray, np.ndarray]:
+def _columns(
+    case: Case, on: Commitment, outputs: Outputs, at: Periods = slice(None)
+) -> tuple[np.ndarray, np.ndarray]:
     """A schedule's `on` and `power`. Every renewable gives the same share of its range."""
-    least, most = case.curtailable_range
-    share = np.clip((outputs[..., -2] - least) / np.maximum(most - least, 1e-100), 0.0, 1.0)
-    others = [r.p_min + share * (r.p_max - r.p_min) for r in case.curtailable]
-    power = _beside(outputs[..., :-2], *others, *[outputs[..., -1]] * len(case.shed_buses))
+    if len(case.names) == len(case.units):
+        return on, outputs[:, :-2]
+    least, most = case.curtailable_range[:, at]
+    share = np.clip((outputs[:, -2] - least) / np.maximum(most - least, 1e-100), 0.0, 1.0)
+    others = [r.p_min[at] + share * (r.p_max - r.p_min)[at] for r in case.curtailable]
+    power = np.column_stack([outputs[:, :-2], *others, *[outputs[:, -1]] * len(case.shed_buses)])
     whole = np.ones(power.shape, dtype=bool)
-    whole[..., case.columns.units] = on
+    whole[:, case.columns.units] = on
     return whole, power
 
 
@@ -177,5 +190,5 @@ def _as_dispatch(
     last_resort = np.nan if case.unserved_cost is None else case.unserved_cost * case.step_hours
     not_thermal = np.where(most - renewable > ROUNDING, 0.0, last_resort)
     prices = np.where((case.reserve > 0) & (spare < ROUNDING), not_thermal, prices)
-    schedule = Schedule(*_columns(case, limits.on, outputs))
+    schedule = Schedule(*map(np.array, _columns(case, limits.on, outputs)))
     return Dispatch(schedule, short, excess, reserve_short, prices)

@@ -37,21 +37,15 @@ def load_by_merit(
     return outputs, np.where(high.sum(axis=1) - demand > ROUNDING, prices, np.nan)
 
 
-def _merit_order(segments: Segments) -> Int[np.ndarray, " segment"]:
-    # Among equals a segment with no end goes first: renewables leave the units more headroom.
-    return np.lexsort((np.isfinite(segments.end), segments.slope))
-
-
 def _stack(segments: Segments, width: Loading, need: ByPeriod) -> tuple[Loading, ByPeriod]:
     """Straight segments are filled in order of price."""
-    order = _merit_order(segments)
-    ranked = width[:, order]
+    order, rank = segments.merit_order
+    ranked = width.take(order, axis=1)
     filled = ranked.cumsum(axis=1)
-    load = np.empty_like(width)
-    load[:, order] = np.minimum(np.maximum(need[:, None] - filled + ranked, 0.0), ranked)
+    load = np.minimum(np.maximum(need[:, None] - filled + ranked, 0.0), ranked)
     level = _price_level(need, filled[:, -1])
     marginal = (filled > level[:, None]).argmax(axis=1)
-    return load, segments.slope[order[marginal]]
+    return load.take(rank, axis=1), segments.slope[order[marginal]]
 
 
 def _price_level(need: ByPeriod, room: ByPeriod) -> ByPeriod:
@@ -63,7 +57,7 @@ def _equalise(
     segments: Segments, skip: Loading, width: Loading, need: ByPeriod
 ) -> tuple[Loading, ByPeriod]:
     """Find the two neighbouring ends of segments that the price lies between, then the price."""
-    count, order = len(segments.unit), _merit_order(segments)
+    count, order = len(segments.unit), segments.merit_order[0]
     ends = np.column_stack([segments.slope, segments.end_slope])[order].ravel()
     stages = np.argsort(ends, kind="stable")
     stage_price = ends[stages]

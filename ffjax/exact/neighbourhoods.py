@@ -33,7 +33,7 @@ def most_doubted(doubt: Score, count: int) -> Mask:
 
 def far_from_margin(case: Case, prices: Score) -> Mask:
     """Where the price is well above or below all of a unit's marginal costs."""
-    segments = costs.segments_of(case)
+    segments = costs.segments_of(case.fleet)
     cheapest = segments.slope[segments.first]
     dearest = np.maximum.reduceat(segments.end_slope, segments.first)
     return np.maximum(prices - dearest, cheapest - prices) > _NEAR_MARGIN * np.abs(prices)
@@ -51,7 +51,7 @@ class Windows:
         self._turn = 0
 
         # A unit is worth freeing where the price is near its average cost at full load.
-        average = costs.segments_of(case).cost(case.fleet.p_max) / np.maximum(
+        average = costs.segments_of(case.fleet).cost(case.fleet.p_max) / np.maximum(
             case.fleet.p_max, 1e-9
         )
         price = np.nan_to_num(prices)

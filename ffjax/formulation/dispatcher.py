@@ -102,7 +102,7 @@ class Dispatcher:
     def copy(self) -> Dispatcher:
         """One that goes on from the same basis and rows, and shares only what never changes."""
         case = self.case
-        shared = case, costs.segments_of(case), case.network and grid_of(case.network)
+        shared = case, costs.segments_of(case.fleet), case.network and grid_of(case.network)
         return deepcopy(self, {id(part): part for part in shared})
 
     def _build(self, limits: Iterable[LineLimit]) -> None:
@@ -233,7 +233,7 @@ class Dispatcher:
 
 def prohibitive_penalty(case: Case) -> float:
     """A cost for a missed MW that is more than any chain of ramps or line limits could save."""
-    segments, hours = costs.segments_of(case), case.step_hours
+    segments, hours = costs.segments_of(case.fleet), case.step_hours
     slopes = [segments.slope, segments.end_slope, case.extra_cost, case.renewable_cost]
     last_resorts = case.unserved_cost, case.overload_cost, case.reserve_shortfall_cost
     per_mwh = [store.cost_linear for store in case.storage]

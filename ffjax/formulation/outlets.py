@@ -15,7 +15,7 @@ from ffjax.formulation.constraints.lines import LineLimit, overload_prices
 from ffjax.formulation.coupling import Coupling
 from ffjax.formulation.grid import INTACT, Grid, grid_of
 from ffjax.model import Case
-from ffjax.model.cache import per_case
+from ffjax.model.cache import derived
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
@@ -51,7 +51,7 @@ class Outlets(NamedTuple):
         return np.maximum(prices[:, self.ends[:, 1]] - prices[:, self.ends[:, 0]], 0)
 
 
-@per_case
+@derived
 def outlets_of(case: Case) -> Outlets:
     rows, limits = [], []
     if case.network:

@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Bool
 
 from ffjax import exact
+from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner
 from ffjax.check import kron_losses
 from ffjax.model import Case, Feature
 from ffjax.optimizers import OptimizerChoice
 from ffjax.problems import outputs
-from ffjax.problems.base import Encoding, Outline, SwarmMethod
+from ffjax.problems.base import Encoding, SwarmMethod
 from ffjax.problems.commitment import encoding as commitment
 from ffjax.problems.commitment import merit
 from ffjax.problems.commitment.fixed import FixedCommitment
@@ -29,9 +30,9 @@ def defaults(case: Case) -> Run:
     return (outputs if case.features & NONCONVEX else commitment).defaults(case)
 
 
-def outline(case: Case, run: Run) -> Outline | None:
+def outline(case: Case, run: Run) -> list[Program]:
     priced_by_ascent = case.units and not case.features & (NONCONVEX | DECOMPOSED)
-    return commitment.outline(case, run) if priced_by_ascent else None
+    return commitment.outline(case, run) if priced_by_ascent else []
 
 
 def encode(case: Case, runner: Runner, optimizer: OptimizerChoice, deadline: float) -> Encoding:

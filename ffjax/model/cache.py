@@ -1,26 +1,22 @@
-"""Tables that are derived from a case once, and live as long as it does."""
-
-from __future__ import annotations
+"""Tables that are derived from a case or a fleet once, and live as long as it does."""
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 from weakref import WeakKeyDictionary
 
-if TYPE_CHECKING:
-    from ffjax.model.case import Case
-
+Source = TypeVar("Source")
 Table = TypeVar("Table")
 
 
-def per_case(build: Callable[[Case], Table]) -> Callable[[Case], Table]:
-    """Cache `build`. Its result must not refer to the case, or neither is ever freed."""
-    built: WeakKeyDictionary[Case, Table] = WeakKeyDictionary()
+def derived(build: Callable[[Source], Table]) -> Callable[[Source], Table]:
+    """Cache `build`. Its result must not refer to its argument, or neither is ever freed."""
+    built: WeakKeyDictionary[Source, Table] = WeakKeyDictionary()
 
     @wraps(build)
-    def cached(case: Case) -> Table:
-        if case not in built:
-            built[case] = build(case)
-        return built[case]
+    def cached(source: Source) -> Table:
+        if source not in built:
+            built[source] = build(source)
+        return built[source]
 
     return cached

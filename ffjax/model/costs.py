@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ffjax.model.cache import per_case
+from ffjax.model.cache import derived
 from ffjax.model.unit import Unit
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
     from ffjax.model.case import Case
+    from ffjax.model.fleet import Fleet
 
 _HULL_SAMPLES = 33
 
@@ -104,6 +105,13 @@ class Segments:
         """Each unit's first segment."""
         return np.flatnonzero(np.diff(self.unit, prepend=-1))
 
+    @cached_property
+    def merit_order(self) -> Int[np.ndarray, "2 segment"]:
+        """The segments by rising slope, and each one's place in that order."""
+        # Among equals a segment with no end goes first: renewables leave the units more headroom.
+        order = np.lexsort((np.isfinite(self.end), self.slope))
+        return np.array([order, np.argsort(order)])
+
     def cost(self, power: Float[np.ndarray, "*n unit"]) -> Float[np.ndarray, "*n unit"]:
         """The cost of a period on at these outputs."""
         x = np.clip(power[..., self.unit], self.start, self.end) - self.start
@@ -111,10 +119,10 @@ class Segments:
         return self.base + np.add.reduceat(above, self.first, axis=-1)
 
 
-@per_case
-def segments_of(case: Case) -> Segments:
-    """The fleet's segments. A cost that is not convex is replaced by its lower hull."""
-    units = case.fleet.units
+@derived
+def segments_of(fleet: Fleet) -> Segments:
+    """A cost that is not convex is replaced by its lower hull."""
+    units = fleet.units
     rows = [(i, *segment) for i, unit in enumerate(units) for segment in _unit_segments(unit)]
     owner, start, end, slope, quadratic, cubic = np.reshape(rows, (-1, 6)).T.copy()
     base = np.array([running_cost(unit, np.array(unit.p_min)) for unit in units])
@@ -134,19 +142,19 @@ def _unit_segments(unit: Unit) -> list[tuple[float, ...]]:
     ]
 
 
-def start_cost(case: Case, rest: Float[np.ndarray, "*n unit"]) -> Float[np.ndarray, "*n unit"]:
+def start_cost(fleet: Fleet, rest: Float[np.ndarray, "*n #unit"]) -> Float[np.ndarray, "*n unit"]:
     """The cost of a start after `rest` periods off."""
-    lags, costs = _start_table(case)
-    cost = np.broadcast_to(costs[0], rest.shape)
+    lags, costs = start_categories(fleet)
+    cost = costs[0] + np.zeros(rest.shape)
     for lag, colder in zip(lags[1:], costs[1:], strict=True):
         cost = np.where(rest >= lag, colder, cost)
     return cost
 
 
-@per_case
-def _start_table(case: Case) -> Float[np.ndarray, "2 category unit"]:
+@derived
+def start_categories(fleet: Fleet) -> Float[np.ndarray, "2 category unit"]:
     """Lags and costs. A unit with fewer categories than another repeats its last."""
-    tables = [unit.start_costs or ((1, 0.0),) for unit in case.fleet.units]
+    tables = [unit.start_costs or ((1, 0.0),) for unit in fleet.units]
     depth = max(map(len, tables), default=1)
     padded = [[*table, *[table[-1]] * (depth - len(table))] for table in tables]
     return np.reshape(padded, (-1, depth, 2)).T
@@ -161,5 +169,5 @@ def switching_cost(
     was_on = np.vstack([np.where(np.abs(before) > 0, before > 0, on[0]), on[:-1]])
     long_ago = np.where(before < 0, before - 1, -np.inf)
     last_on = np.maximum.accumulate(np.where(was_on, clock - 1, long_ago), axis=0)
-    starts = start_cost(case, clock - last_on - 1) * (on & ~was_on)
+    starts = start_cost(case.fleet, clock - last_on - 1) * (on & ~was_on)
     return starts + case.fleet.stop_cost * (was_on & ~on)

@@ -7,11 +7,13 @@ import numpy as np
 from ffjax.model.case import Case, KronLosses
 from ffjax.model.unit import Unit
 
+_IDLE = Unit(name="", p_max=0.0)
+
 
 def padded(case: Case, count: int) -> Case:
     """The case with `count` units in all. Those added have no capacity and no cost."""
     extra = count - len(case.units)
-    idle = Unit(name="", p_max=0.0, bus=case.network.buses[0] if case.network else "")
+    idle = replace(_IDLE, bus=case.network.buses[0]) if case.network else _IDLE
 
     def widened(table: np.ndarray) -> np.ndarray:
         return np.pad(table, ((0, 0), (0, extra)))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ffjax.model import Case, Feature, RampRule
-from ffjax.model.cache import per_case
+from ffjax.model.cache import derived
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -34,7 +34,7 @@ class Ramps:
     """The initial output is too high for a stop in the first period."""
 
 
-@per_case
+@derived
 def ramps_of(case: Case) -> Ramps:
     fleet = case.fleet
     start, stop = fleet.startup_limit, fleet.shutdown_limit

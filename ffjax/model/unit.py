@@ -44,3 +44,7 @@ class Unit:
     """Tonnes per MWh."""
     stop_cost: float = 0.0
     gives_reserve: bool = True
+
+    def __hash__(self) -> int:
+        """Of two fields only, since whole fleets are hashed to find their cached tables."""
+        return hash((self.name, self.p_max))

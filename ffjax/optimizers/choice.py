@@ -66,7 +66,8 @@ class OptimizerChoice:
     @property
     def structure(self) -> "OptimizerChoice":
         """This choice with its numbers zeroed. Runs of equal structure can share a program."""
-        return replace(self, params=tuple((name, 0.0) for name, _ in self.params))
+        zeroed = tuple((name, 0.0) for name, _ in self.params)
+        return replace(self, params=zeroed) if zeroed else self
 
     def fingerprint(self) -> str:
         """A hash that changes with the optimiser's code and options, but not with its params."""

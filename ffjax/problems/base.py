@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -23,11 +23,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Found:
-    """A run's state turned into float64 schedules, which the checker has yet to see."""
+    """A run's state turned into float64 schedules, for the checker to price."""
 
     best: Schedule | None
+    cost: float | None = None
+    """The checker's cost of `best`, if it has passed it already."""
     first: Schedule | None
-    """The best of the first population."""
+    """The best of the first population. This and `doubt` may be left out of a run that another
+    of the same case beats."""
     curve: Float[np.ndarray, " generation"]
     evaluations: int
     doubt: Float[np.ndarray, "period unit"] | None = None
@@ -54,15 +57,7 @@ class ArrayEncoding(Protocol):
     def decode_many(
         self, runs: Sequence[Run], states: Any, steps: int, deadline: float = math.inf
     ) -> list[Found]:
-        """`decode` for states with a leading axis of runs. No run's result depends on another."""
-
-
-class Outline(NamedTuple):
-    """The programs that a case will need, with arrays of the right shapes and any values."""
-
-    program: Program
-    calls: Sequence[tuple[Any, ...]] = ()
-    """The arguments of the calls of `Runner.call` that decoding is likely to make."""
+        """`decode` for states with a leading axis of runs. No run's cost depends on another."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,8 +67,9 @@ class SwarmMethod:
     encode: Callable[[Case, Runner, OptimizerChoice, float], Encoding]
     """Any search that prepares the encoding uses the given optimiser, with its default numbers.
     Past the deadline, a moment of `time.monotonic`, it prepares the least that it can."""
-    outline: Callable[[Case, Run], Outline | None] = lambda case, run: None
-    """None unless the shapes are known beforehand. Its programs compile while `encode` works."""
+    outline: Callable[[Case, Run], Sequence[Program]] = lambda case, run: ()
+    """The programs whose shapes are known beforehand, with any values in their arrays. They compile
+    while `encode` works."""
     exact_fallback: bool = False
     """Whether HiGHS takes over when no run found a feasible schedule."""
 
@@ -90,14 +86,12 @@ class Control:
 NO_SWARM = Run(0, 0, 0.0, 0.0, 0.0, 0.0)
 
 
-def settings_of(runs: Run | Sequence[Run]) -> Settings:
-    """The arrays of one run, or with a leading axis those of several of one structure."""
+def settings_of(runs: Sequence[Run]) -> Settings:
+    """The arrays, with a leading axis, of runs of one structure."""
     from ffjax.optimizers.base import SWARM_PARAMS
     from ffjax.optimizers.registry import settings_for
 
-    batch, at = ([runs], 0) if isinstance(runs, Run) else (runs, slice(None))
-    numbers = {name: [getattr(run, name) for run in batch] for name in SWARM_PARAMS}
-    for column, (name, _) in enumerate(batch[0].optimizer.params):
-        numbers[name] = [run.optimizer.params[column][1] for run in batch]
-    seeds = [run.seed for run in batch]
-    return settings_for(batch[0].optimizer, {k: v[at] for k, v in numbers.items()}, seeds[at])
+    numbers = {name: [getattr(run, name) for run in runs] for name in SWARM_PARAMS}
+    for column, (name, _) in enumerate(runs[0].optimizer.params):
+        numbers[name] = [run.optimizer.params[column][1] for run in runs]
+    return settings_for(runs[0].optimizer, numbers, [run.seed for run in runs])

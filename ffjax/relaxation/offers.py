@@ -4,7 +4,6 @@ The functions take NumPy arrays (float64, on the host) and JAX arrays (float32, 
 """
 
 from dataclasses import replace
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from jaxtyping import Bool, Float
 
 from ffjax.formulation.outlets import Outlets
 from ffjax.model import Case, Feature, Unit, costs
+from ffjax.model.cache import derived
 from ffjax.model.fleet import Fleet
 from ffjax.model.ramps import ramps_of
 from ffjax.relaxation.modes import MODES
@@ -70,12 +70,13 @@ def output(offers: Offers, price: Any, low: Any, high: Any) -> Any:
 
 def cost(offers: Offers, output: Any) -> Any:
     xp = output.__array_namespace__()
-    total = offers.base + offers.surcharge * (offers.p_min + output) + offers.curvature * output**2
-    left = output
-    for slope, width in zip(offers.slope, offers.width, strict=True):
-        used = xp.minimum(left, width)
-        total, left = total + slope * used, left - used
-    return total + overload_cost(offers, output)
+    linear, start = offers.surcharge + offers.slope[0], 0
+    total = offers.base + offers.surcharge * offers.p_min
+    total = total + output * (linear + offers.curvature * output)
+    for at in range(1, len(offers.slope)):
+        start = start + offers.width[at - 1]
+        total += (offers.slope[at] - offers.slope[at - 1]) * xp.maximum(output - start, 0)
+    return total + overload_cost(offers, output) if len(offers.outlet) else total
 
 
 def overload_cost(offers: Offers, output: Any) -> Any:
@@ -165,7 +166,7 @@ def _ramp_limits(case: Case, room: np.ndarray) -> list[tuple[Any, np.ndarray, np
     return limits
 
 
-@lru_cache(maxsize=8)  # the scenarios of a case share their fleet
+@derived
 def _curves(fleet: Fleet) -> tuple[np.ndarray, ...]:
     """Every unit's `_envelope`, with the slopes and widths as [segment, unit]."""
     base, curvature, slopes, widths = zip(*map(_envelope, fleet.units), strict=True)

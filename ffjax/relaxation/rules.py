@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ffjax.model import Case
+from ffjax.model import Case, costs
 from ffjax.model.ramps import ramps_of
 from ffjax.model.runtimes import held_by_history
 
@@ -71,13 +71,9 @@ def of(case: Case, least_depth: int = 1) -> Rules:
         never_off, shortest_off, np.full(len(free), np.inf), -fleet.initial_hours
     )
 
-    lags, costs = _start_categories(case)
-
-    def start_cost(hours_off: np.ndarray) -> np.ndarray:
-        cost = np.broadcast_to(costs[0], np.broadcast_shapes(hours_off.shape, costs[0].shape))
-        for lag, dearer in zip(lags[1:], costs[1:], strict=True):
-            cost = np.where(hours_off >= lag, dearer, cost)
-        return cost
+    def start_cost(periods_off: np.ndarray) -> np.ndarray:
+        """Each start also pays for the stop that follows it: see `offers.of`."""
+        return costs.start_cost(fleet, periods_off) + fleet.stop_cost
 
     def within(hours: np.ndarray) -> int:
         """The longest of these limits that can bind inside the horizon."""
@@ -85,7 +81,7 @@ def of(case: Case, least_depth: int = 1) -> Rules:
 
     optional = ~never_off.all(axis=0)
     depth_on = max(within(fleet.min_up[optional]), within(fleet.max_up) + 1, least_depth)
-    depth_off = max(within(fleet.min_down[optional]), within(lags))
+    depth_off = max(within(fleet.min_down[optional]), within(costs.start_categories(fleet)[0]))
     # Deeper than needed is as right, and lets like fleets share a compiled program.
     depth_on, depth_off = (min(depth + -depth % 4, periods + 1) for depth in (depth_on, depth_off))
     first_start = start_cost(boundary + np.where(free, np.inf, -fleet.initial_hours))
@@ -103,17 +99,6 @@ def of(case: Case, least_depth: int = 1) -> Rules:
             start_cost(np.arange(1, depth_off + 1)[:, None]),
         ),
     )
-
-
-def _start_categories(case: Case) -> tuple[np.ndarray, np.ndarray]:
-    """Lags and costs as [category, unit], a unit's last category repeated to fill.
-
-    Each start also pays for the stop that follows it: see `offers.of`.
-    """
-    depth = max(1, *(len(unit.start_costs) for unit in case.fleet.units))
-    rows = [unit.start_costs or ((1, 0.0),) for unit in case.fleet.units]
-    lags, costs = np.array([row + row[-1:] * (depth - len(row)) for row in rows], float).T
-    return lags, costs + case.fleet.stop_cost
 
 
 def start_cost(rules: Rules, on: Bool[np.ndarray, "period unit"]) -> Float[np.ndarray, " unit"]:

@@ -10,7 +10,7 @@ from typing import Any, Self
 from ffjax.results.batch import FinishedRun, Pending
 from ffjax.results.folder import BATCHES, ResultFolder
 
-FLUSH_SECONDS = 0.5
+FLUSH_SECONDS = 0.25
 
 
 class Recorder:

@@ -51,11 +51,8 @@ class BaseSolver:
 
     @property
     def gathers(self) -> bool:
-        """Whether device calls are vmapped with those of other cases and runs.
-
-        On a CPU they are not: each has a core to itself, and is rounded as it is alone.
-        """
-        return self.device != "cpu"
+        """See `Runner.gathers`. Asking starts no device."""
+        return "_runner" in vars(self) and self._runner.gathers
 
     def run(
         self,

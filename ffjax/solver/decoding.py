@@ -16,7 +16,7 @@ from ffjax.problems.run import Limits
 from ffjax.solver.host import Host
 from ffjax.solver.jobs import Ending, Finished, Landed, Subjob
 
-COLLECT_SECONDS = 0.4
+COLLECT_SECONDS = 0.6
 """How long finished runs wait for others, to be decoded with them as arrays."""
 TASK_BYTES = 2**25
 TASK_RUNS = 256

@@ -6,8 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from functools import partial
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Self, TypeVar
 
 from ffjax.batch.devices import cores
@@ -20,13 +19,20 @@ SLICE_SECONDS = 0.2
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _task = threading.local()
-"""While a thread does a host task, `call` is how that task reaches the device."""
+"""While a thread does a host task: its `host`, and the `gathering` that its calls join, if any."""
+
+
+def device_time() -> AbstractContextManager[None]:
+    """Around a wait for the device, which is no host time and leaves the core to other tasks."""
+    host = getattr(_task, "host", None)
+    return nullcontext() if host is None else host.paused()
 
 
 def call_device(call: Callable[..., Any], *arguments: Any) -> Any:
-    """`call(*arguments)`, which does not count as host time and may join other tasks' calls."""
-    through = getattr(_task, "call", None)
-    return call(*arguments) if through is None else through(call, *arguments)
+    """`call(*arguments)`, which may join other tasks' calls."""
+    gathering = getattr(_task, "gathering", None)
+    with device_time():
+        return call(*arguments) if gathering is None else gathering.call(call, *arguments)
 
 
 def until_done(tasks: Sequence[Future[Any]]) -> Iterator[None]:
@@ -95,7 +101,7 @@ class Host:
 
     def run(self, task: Callable[[Item], Answer], item: Item, gathering: Any = None) -> Answer:
         """Do one task in this thread."""
-        _task.call = partial(self._call, gathering)
+        _task.host, _task.gathering = self, gathering
         self._cores.acquire()
         self._clock.start()
         try:
@@ -103,7 +109,7 @@ class Host:
         finally:
             self._clock.stop()
             self._cores.release()
-            _task.call = None
+            _task.host = _task.gathering = None
 
     def map(
         self, task: Callable[[Item], Answer], items: Sequence[Item], *, gather: bool
@@ -137,12 +143,8 @@ class Host:
         for thread in threads:
             thread.join()
 
-    def _call(self, gathering: Any, call: Callable[..., Any], *arguments: Any) -> Any:
-        with self._paused():
-            return call(*arguments) if gathering is None else gathering.call(call, *arguments)
-
     @contextmanager
-    def _paused(self) -> Iterator[None]:
+    def paused(self) -> Iterator[None]:
         self._clock.stop()
         self._cores.release()
         try:

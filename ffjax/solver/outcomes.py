@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ffjax.batch.trees import take
-from ffjax.check import verify_batch
-from ffjax.model import Case, Schedule
-from ffjax.problems.base import ArrayEncoding, Encoding
+from ffjax.check import feasible_costs
+from ffjax.model import Case
+from ffjax.problems.base import ArrayEncoding, Encoding, Found
 from ffjax.problems.run import Outcome, Run
 from ffjax.solver.jobs import Ending
 
@@ -31,7 +32,7 @@ def checked_outcomes(
             encoding.decode(run, take(states, at), ending.steps, deadline)
             for at, run in enumerate(runs)
         ]
-    costs = _costs(case, [own for found in decoded for own in (found.best, found.first)])
+    costs = _costs(case, decoded)
     outcomes = []
     for run, found in zip(runs, decoded, strict=True):
         schedule, cost, initial = found.best, costs.get(id(found.best)), costs.get(id(found.first))
@@ -53,8 +54,10 @@ def checked_outcomes(
     return outcomes
 
 
-def _costs(case: Case, schedules: list[Schedule | None]) -> dict[int, float]:
+def _costs(case: Case, decoded: list[Found]) -> dict[int, float]:
     """The cost of each feasible schedule, by its id. One that runs share is checked once."""
-    distinct = {id(schedule): schedule for schedule in schedules if schedule is not None}
-    verdicts = zip(distinct, verify_batch(case, list(distinct.values())), strict=True)
-    return {key: verdict.cost for key, verdict in verdicts if verdict.feasible}
+    known = {id(found.best): found.cost for found in decoded if found.cost is not None}
+    schedules = (own for found in decoded for own in (found.best, found.first) if own is not None)
+    distinct = {id(own): own for own in schedules if id(own) not in known}
+    costs = zip(distinct, feasible_costs(case, list(distinct.values())).tolist(), strict=True)
+    return known | {key: cost for key, cost in costs if cost < math.inf}

@@ -7,21 +7,23 @@ import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent import futures
-from functools import partial
+from contextlib import AbstractContextManager
 from itertools import groupby, islice, zip_longest
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from ffjax.batch import single
 from ffjax.batch.kernel import Flight, Kernel, wait
+from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, is_out_of_memory
 from ffjax.batch.trees import signature, take
 from ffjax.errors import InputError
-from ffjax.problems.base import Outline, settings_of
+from ffjax.problems.base import settings_of
 from ffjax.problems.run import Limits, Run
 from ffjax.solver.decoding import Decoder
-from ffjax.solver.host import SLICE_SECONDS, call_device, until_done
+from ffjax.solver.host import SLICE_SECONDS, call_device, device_time, until_done
 from ffjax.solver.jobs import Ending, Event, Finished, Landed, Progress, Subjob
 
 IN_FLIGHT = 4
@@ -33,6 +35,9 @@ class HostRunner(Runner):
 
     def call(self, function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
         return call_device(super().call, function, static, *arrays)
+
+    def device_time(self) -> AbstractContextManager[Any]:
+        return device_time()
 
 
 class _Entry(NamedTuple):
@@ -50,21 +55,14 @@ def batch_key(part: Subjob) -> Hashable:
     return shapes, part.runs[0].structure, search.runner.platform
 
 
-def compile_ahead(runner: Runner, outline: Callable[[], Outline | None], run: Run) -> None:
+def compile_ahead(runner: Runner, outline: Callable[[], Sequence[Program]], run: Run) -> None:
     """Compile a process's first programs on other cores, while its case is prepared on this one.
 
     Only on a CPU, where the width of a batch does not depend on the runs that share it.
     """
-    if not (runner.is_cold and runner.platform == "cpu" and runner.lanes > 1):
-        return
-    if (needed := runner.ahead(outline).result()) is None:
-        return
-    width = runner.width(needed.program, 1)
-    depth = runner.depth(needed.program, width, run.iterations)
-    like = settings_of([run])
-    runner.ahead(partial(Kernel, runner, needed.program, like, width, depth, own_data=True))
-    for call in needed.calls:
-        runner.ahead(runner.prepare, *call)
+    if runner.is_cold and runner.platform == "cpu" and runner.lanes > 1:
+        for program in runner.ahead(outline).result():
+            runner.ahead(single.prepare, runner, program, settings_of([run]))
 
 
 class Swarms:

@@ -89,7 +89,7 @@ def test_an_anchor_lies_above_the_ripple_and_touches_it():
     fleet, on = case.fleet, np.ones((200, 13), bool)
 
     def ripple(power):
-        return cost_table(case, Schedule(on, power))[0] - costs.segments_of(case).cost(power)
+        return cost_table(case, Schedule(on, power))[0] - costs.segments_of(case.fleet).cost(power)
 
     here, there = draw.uniform(fleet.p_min, fleet.p_max, (2, 200, 13))
     here[:50] = fleet.p_min + np.pi / fleet.valve_frequency

@@ -19,7 +19,6 @@ from ffjax.model import Renewable, Scenario
 from ffjax.problems.base import NO_SWARM
 from ffjax.problems.run import Limits, Outcome, Swarm
 from ffjax.solver import Solver, decoding, host, run_together, together
-from ffjax.solver.base import BaseSolver
 
 SMALL = Swarm(fireflies=4, iterations=5)
 
@@ -84,7 +83,7 @@ def test_on_an_accelerator_the_price_ascents_are_one_vmapped_call(monkeypatch):
         return call(self, function, static, *arrays)
 
     apart = outcomes(jobs("sni-weekday", factors, swarm=Swarm()))
-    monkeypatch.setattr(BaseSolver, "gathers", True)
+    monkeypatch.setattr(Runner, "gathers", True)
     monkeypatch.setattr(Runner, "call", recording)
     gathered = outcomes(jobs("sni-weekday", factors, swarm=Swarm()))
     assert widths == [4]

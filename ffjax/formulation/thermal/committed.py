@@ -35,7 +35,7 @@ class CommittedUnits:
 
     def __init__(self, program: LinearProgram, case: Case) -> None:
         self._program, self._case = program, case
-        self._segments = segments = segments_of(case)
+        self._segments = segments = segments_of(case.fleet)
         fleet, shape = case.fleet, case.available.shape
         self._rank = np.arange(len(segments.unit)) - segments.first[segments.unit]
         depth = max(self._rank.max(initial=0) + 1, (len(_CUTS) - 1) * segments.curved.any())

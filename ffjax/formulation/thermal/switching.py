@@ -76,7 +76,7 @@ def _add_start_costs(program: LinearProgram, case: Case, switches: SwitchColumns
 
     # Where a longer rest is cheaper, the solver would not choose the right match by itself.
     forced = np.array([any(b[1] < a[1] for a, b in pairwise(table)) for table in tables])
-    extra_after = start_cost(case, np.broadcast_to(clock, start.shape)) - coldest
+    extra_after = start_cost(case.fleet, np.broadcast_to(clock, start.shape)) - coldest
     by_start: list[Term] = []
     by_stop: list[Term] = []
     for rest in range(1, min(cold_from.max(), len(start))):
@@ -90,7 +90,7 @@ def _add_start_costs(program: LinearProgram, case: Case, switches: SwitchColumns
 
     first_rest = clock - np.where(fleet.initial_hours < 0, fleet.initial_hours, -np.inf)
     warm = startable & (first_rest < cold_from)
-    first = program.add_columns(warm, start_cost(case, first_rest) - coldest, upper=1)
+    first = program.add_columns(warm, start_cost(case.fleet, first_rest) - coldest, upper=1)
     program.add_rows(warm.any(axis=0), [(1, first.T)], upper=1)
     terms = [(1, first), (-1, start)]
     program.add_rows(warm & forced, chain(terms, _recent(stop, clock * warm * forced)), lower=0)

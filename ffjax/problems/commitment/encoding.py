@@ -8,48 +8,59 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from ffjax.batch import single
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner
 from ffjax.batch.trees import take
 from ffjax.model import Case, Feature
 from ffjax.optimizers import OptimizerChoice
-from ffjax.problems.base import Found, Outline
-from ffjax.problems.commitment import reduced, swarm
+from ffjax.problems.base import Found, settings_of
+from ffjax.problems.commitment import reduced
 from ffjax.problems.commitment.dispatches import ESTIMATED, Dispatches
 from ffjax.problems.commitment.refinement import (
+    MEDIUM_CORE,
     SHORT_FLIGHT,
     Refinement,
-    flight_call,
     later_core_size,
 )
 from ffjax.problems.run import Run
-from ffjax.relaxation.solution import SMALL_FLEET, Relaxation, relax, sketch
+from ffjax.relaxation.solution import Relaxation, relax, sketch
 
 
 def defaults(case: Case) -> Run:
     # Start costs deepen the local optima. Where costs are estimated, later flights go on from here.
     if case.features & ESTIMATED:
-        return Run(16, SHORT_FLIGHT if len(case.units) <= SMALL_FLEET else 30, 0.4, 1.0, 1.0, 0.2)
+        return Run(16, SHORT_FLIGHT if len(case.units) <= MEDIUM_CORE else 30, 0.4, 1.0, 1.0, 0.2)
     return Run(16, 100 if Feature.START_COSTS in case.features else 40, 0.4, 1.0, 1.0, 0.2)
 
 
-def outline(case: Case, run: Run) -> Outline:
+def outline(case: Case, run: Run) -> list[Program]:
     """For a case that the ascent prices."""
     relaxation = sketch(case)
-    core = _first_core(relaxation)
-    problem = reduced.reduce(relaxation, core)
-    program = swarm.program(problem.shape, problem.arrays, run.fireflies, run.iterations)
+    core, pool = _first_core(relaxation), Dispatches(case, relaxation).pool
+    taught = _starts_with_cuts(case, relaxation)
+    problem = reduced.reduce(relaxation, core, learned=pool if taught else None)
+    programs = [problem.program(run.fireflies, run.iterations)]
     # Start costs leave a fleet that fits in the core a gap, which later flights then work on.
-    pool = Dispatches(case, relaxation).pool
-    if not (pool and relaxation.start_costs and len(case.units) <= len(core)):
-        return Outline(program)
-    core = core[: later_core_size(relaxation, len(core))]
-    later = reduced.reduce(relaxation, core, problem.reference, pool)
-    return Outline(program, [flight_call(later, replace(run, iterations=SHORT_FLIGHT))])
+    if pool and relaxation.start_costs and len(case.units) <= len(core):
+        core = core[: later_core_size(relaxation, len(core))]
+        later = reduced.reduce(relaxation, core, problem.reference, pool)
+        programs.append(later.program(run.fireflies, SHORT_FLIGHT))
+    return programs
 
 
 def _first_core(relaxation: Relaxation) -> Int[np.ndarray, " core"]:
     return np.sort(reduced.doubtful(relaxation)[: reduced.core_size(relaxation)])
+
+
+def _starts_with_cuts(case: Case, relaxation: Relaxation) -> bool:
+    """Whether the relaxation's roundings are dispatched for the first flight's sake.
+
+    In a whole system their cuts show where lines and stores bind. In a small fleet, they let all
+    flights share one compiled program.
+    """
+    small = len(case.units) <= MEDIUM_CORE and bool(case.features & ESTIMATED)
+    return small or relaxation.one_bus is not None
 
 
 class CommitmentEncoding:
@@ -57,22 +68,19 @@ class CommitmentEncoding:
 
     def __init__(self, case: Case, runner: Runner, deadline: float = math.inf) -> None:
         self._case, self._runner = case, runner
-        self.relaxation = relax(case, runner, deadline)
-        self._known = Dispatches(case, self.relaxation)
-        if self.relaxation.one_bus:  # their cuts show the first flight where lines and stores bind
-            for on in self.relaxation.roundings:
-                self._known.add(on)
-                if self._known.best is not None and time.monotonic() > deadline:
-                    break
-        self._known = self._known.copy()  # the copy takes no memory in HiGHS
-        learned = self._known.pool if self.relaxation.one_bus else None
-        self.problem = reduced.reduce(
-            self.relaxation, _first_core(self.relaxation), learned=learned
-        )
-        self.bound = self.relaxation.bound if np.isfinite(self.relaxation.bound) else None
+        self.relaxation = relaxation = relax(case, runner, deadline)
+        known, taught = Dispatches(case, relaxation), _starts_with_cuts(case, relaxation)
+        for on in relaxation.roundings if taught else ():
+            known.add(on)
+            if known.best is not None and time.monotonic() > deadline:
+                break
+        self._known = known.copy()  # the copy takes no memory in HiGHS
+        learned = known.pool if taught else None
+        self.problem = reduced.reduce(relaxation, _first_core(relaxation), learned=learned)
+        self.bound = relaxation.bound if np.isfinite(relaxation.bound) else None
 
     def program(self, fireflies: int, iterations: int) -> Program:
-        return swarm.program(self.problem.shape, self.problem.arrays, fireflies, iterations)
+        return self.problem.program(fireflies, iterations)
 
     def decode(self, run: Run, state: Any, steps: int, deadline: float = math.inf) -> Found:
         problem = self.problem
@@ -97,7 +105,8 @@ class CommitmentEncoding:
     ) -> list[Bool[np.ndarray, "period unit"]]:
         """The commitments that one run with default settings ends on, the best first."""
         run = replace(defaults(self._case), seed=seed, optimizer=optimizer)
-        state = self._runner.call(*flight_call(self.problem, run))
+        program = self.program(run.fireflies, run.iterations)
+        state = single.fly(self._runner, program, settings_of([run]))
         best = self.decode(run, state, len(state.curve)).best
         ranked = [self.problem.commitment(state.positions[at]) for at in np.argsort(state.costs)]
         return [on[:, : len(self._case.units)] for on in ([best.on] if best else []) + ranked]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ffjax import exact
 from ffjax.batch.trees import take
-from ffjax.check import verify_batch
+from ffjax.check import feasible_costs
 from ffjax.exact.economic import NEEDS_LP
 from ffjax.model import Case, Schedule
 from ffjax.problems.base import Found
@@ -32,39 +32,45 @@ class MeritEncoding(CommitmentEncoding):
     ) -> list[Found]:
         """A run whose best commitment cannot be served goes through `decode`, which repairs it."""
         curves = self.problem.estimate(states.curve[:, :steps])
-        first = self._dispatch(states.first)
-        best = self._dispatch(states.best) if steps > 1 else list(first)
-        costs = self._costs(best)
+        best = self._dispatch(states.best if steps > 1 else states.first)
+        costs = feasible_costs(self._case, best)
+        if steps > 1:
+            self._try_finalists(states, best, costs)
 
+        # Only a study's best run reports its first population. Any other run needs its own only
+        # if that might cost less than its best.
+        detailed = np.flatnonzero((costs == costs.min()) | (curves[:, 0] < costs))
+        own = take(states, detailed)
+        firsts = dict(zip(detailed.tolist(), self._dispatch(own.first), strict=True))
+        doubts = dict(zip(firsts, self._doubts(own), strict=True))
+        evaluations = steps * states.costs.shape[1]
+        return [
+            Found(
+                best=best[at],
+                cost=cost,
+                first=firsts.get(at),
+                curve=curves[at],
+                evaluations=evaluations,
+                doubt=doubts.get(at),
+            )
+            if cost < math.inf
+            else self.decode(runs[at], take(states, at), steps, deadline)
+            for at, cost in enumerate(costs.tolist())
+        ]
+
+    def _try_finalists(self, states: Any, best: list[Schedule], costs: np.ndarray) -> None:
+        """Replace a run's schedule and cost by those of a runner-up that proves cheaper."""
         order = np.argsort(states.costs, axis=1, kind="stable")[:, 1 : 1 + FINALISTS]
         estimates = self.problem.estimate(np.take_along_axis(states.costs, order, axis=1))
         with np.errstate(invalid="ignore"):
             owners, ranks = np.nonzero(estimates < (costs - WORTHWHILE * np.abs(costs))[:, None])
-        if steps > 1 and owners.size:
+        if owners.size:
             others = self._dispatch(states.positions[owners, order[owners, ranks]])
-            for at, schedule, cost in zip(owners, others, self._costs(others), strict=True):
+            priced = feasible_costs(self._case, others)
+            for at, schedule, cost in zip(owners, others, priced, strict=True):
                 if cost < costs[at]:
                     best[at], costs[at] = schedule, cost
-
-        doubts, evaluations = self._doubts(states), steps * states.costs.shape[1]
-        return [
-            Found(
-                best=best[at],
-                first=first[at],
-                curve=curves[at],
-                evaluations=evaluations,
-                doubt=doubts[at],
-            )
-            if costs[at] < math.inf
-            else self.decode(run, take(states, at), steps, deadline)
-            for at, run in enumerate(runs)
-        ]
 
     def _dispatch(self, positions: np.ndarray) -> list[Schedule]:
         on = self.problem.commitment(positions)
         return exact.dispatch_many(self._case, on[..., : len(self._case.units)])
-
-    def _costs(self, schedules: list[Schedule]) -> np.ndarray:
-        """Infinite where a schedule is not feasible."""
-        verdicts = verify_batch(self._case, schedules)
-        return np.array([verdict.cost if verdict.feasible else math.inf for verdict in verdicts])

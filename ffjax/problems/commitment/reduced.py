@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from ffjax.batch.program import Program
 from ffjax.problems.commitment import cuts, descent, limits, swarm
 from ffjax.problems.commitment.learning import hourly_prices
 from ffjax.problems.commitment.limits import HourlyLimits
@@ -44,6 +45,9 @@ class ReducedProblem:
         joined = cuts.with_proximal_term(joined, self.shape.trials, proximity * core.size)
         arrays = self.arrays._replace(core=core._replace(cuts=system.single(joined)))
         return replace(self, arrays=arrays, shape=self.shape._replace(learned=learned.width))
+
+    def program(self, fireflies: int, iterations: int) -> Program:
+        return swarm.program(self.shape, self.arrays, fireflies, iterations)
 
     def commitment(
         self, position: Float[np.ndarray, "*run coordinate"]

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
+from ffjax.batch import single
 from ffjax.batch.runner import Runner
 from ffjax.problems.base import settings_of
-from ffjax.problems.commitment import reduced, swarm
+from ffjax.problems.commitment import reduced
 from ffjax.problems.commitment.dispatches import Dispatches, Incumbent
 from ffjax.problems.commitment.reduced import ReducedProblem
 from ffjax.problems.run import Run
@@ -42,12 +43,6 @@ SMALL_CORE, MEDIUM_CORE = 48, 64
 """A core over the second size shrinks to the first while it learns: quick flights gain most."""
 TIGHTEN, LOOSEN = 0.25, 0.4
 """The proximal term grows by this share of a gain that proved false, or shrinks by this factor."""
-
-
-def flight_call(problem: ReducedProblem, run: Run) -> tuple[Any, ...]:
-    """The arguments with which `Runner.call` gives the final state of one run."""
-    shape = swarm.SwarmShape(run.fireflies, run.iterations, problem.shape)
-    return swarm.flight, shape, problem.arrays, settings_of(run)
 
 
 def later_core_size(relaxation: Relaxation, first: int) -> int:
@@ -91,7 +86,8 @@ class Refinement:
                     return
                 core = np.arange(around.shape[1])  # the units in doubt were not enough
             # Soft ramps and shortfalls are soonest to find one, but they see nothing else.
-            learned = dispatches.pool if relaxation.one_bus or attempt >= REPAIRS // 3 else None
+            learns = problem.shape.learned or attempt >= REPAIRS // 3
+            learned = dispatches.pool if learns else None
             further = dispatches.shortfalls and dispatches.shortfalls.limits
             problem = reduced.reduce(relaxation, core, around, learned, further)
             state = self._fly(problem)
@@ -134,8 +130,8 @@ class Refinement:
     def _fly(self, problem: ReducedProblem) -> Any:
         self._flights += 1
         seed = (64 * self._run.seed + self._flights) % 2**31
-        run = replace(self._run, iterations=SHORT_FLIGHT, seed=seed)
-        state = self._runner.call(*flight_call(problem, run))
+        program = problem.program(self._run.fireflies, SHORT_FLIGHT)
+        state = single.fly(self._runner, program, settings_of([replace(self._run, seed=seed)]))
         self.evaluations += state.costs.size * state.curve.size
         return state
 

@@ -129,11 +129,6 @@ def advance(
     return loop.fly(problem, settings, state, span)
 
 
-def flight(shape: SwarmShape, arrays: Arrays, settings: Settings) -> loop.State:
-    """One whole run, outside any batch."""
-    return advance(shape, arrays, settings, blank(shape, arrays, settings), None)
-
-
 def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> Commitments:
     """Round 0 plans against the prices and the pulls, and the later rounds descend.
 

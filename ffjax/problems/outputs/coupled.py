@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from ffjax.batch import single
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner
 from ffjax.check import verify
@@ -22,7 +23,6 @@ from ffjax.model import Case, Schedule, costs
 from ffjax.optimizers import OptimizerChoice
 from ffjax.problems.base import Found, settings_of
 from ffjax.problems.outputs import physics as laws
-from ffjax.problems.outputs import search
 from ffjax.problems.outputs.encoding import (
     Candidates,
     defaults,
@@ -85,7 +85,7 @@ class CoupledEncoding:
         for seed in range(pilots):
             run = replace(defaults(case), seed=seed, optimizer=optimizer)
             program = self.program(run.fireflies, run.iterations)
-            state = runner.call(search.flight, program.static, program.data, settings_of(run))
+            state = single.fly(runner, program, settings_of([run]))
             least = math.inf
             for power in self._leaders(state, CUTS_EACH):
                 cost, slope = value.at(power)

@@ -52,7 +52,9 @@ def program_of(case: Case, space: Space, fireflies: int, iterations: int) -> Pro
 
 def feasible_curve(space: Space, curve: Float[np.ndarray, "*run generation"]) -> np.ndarray:
     """The search's best costs in float64, and NaN while no position was feasible."""
-    return np.where(curve < np.float32(space.big_m), curve, np.nan).astype(np.float64)
+    costs = curve.astype(np.float64)
+    costs[curve >= np.float32(space.big_m)] = np.nan
+    return costs
 
 
 class OutputEncoding:

@@ -155,7 +155,7 @@ def _response(
 
 def _convex_cost(case: Case, on: Bool[np.ndarray, "period unit"], power: ByUnit) -> ByUnit:
     """The running costs as the LP has them."""
-    return on * (costs.segments_of(case).cost(power) + case.extra_cost * power)
+    return on * (costs.segments_of(case.fleet).cost(power) + case.extra_cost * power)
 
 
 def _probe_size(case: Case, physics: laws.Physics) -> float:

@@ -51,11 +51,6 @@ def advance(
     return loop.fly(problem, settings, state, span)
 
 
-def flight(sizes: Sizes, space: Space, settings: Settings) -> loop.State:
-    """One whole run, outside any batch."""
-    return advance(sizes, space, settings, blank(sizes, space, settings), None)
-
-
 def _levels(space: Space, fireflies: int, key: Key) -> Focus:
     """The level of focus that each firefly takes in this generation."""
     count = space.focus.low.shape[1]
