@@ -26,7 +26,8 @@ from ffjax.batch import kernel
 from ffjax.batch.runner import Runner
 from ffjax.model import Case
 from ffjax.optimizers import FIREFLY
-from ffjax.problems.base import SwarmMethod, settings_of
+from ffjax.problems.base import SwarmMethod
+from ffjax.problems.settings import settings_of
 
 A100 = """
 gpu_device_info {

@@ -22,10 +22,11 @@ from experiments.benchmark.options import Options
 from ffjax.batch import fusion
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, cpu_options
+from ffjax.batch.trees import take
 from ffjax.methods import find
 from ffjax.optimizers.base import Settings
 from ffjax.optimizers.loop import Span
-from ffjax.problems.base import settings_of
+from ffjax.problems.settings import settings_of
 from ffjax.solver import Solver
 
 MOVES = {"broadcast_in_dim", "concatenate", "convert_element_type", "dynamic_slice", "gather"}
@@ -139,7 +140,9 @@ def _stepper(program: Program, run: Any, runner: Runner, steps: int) -> tuple[Ca
         blank = program.blank(program.static, data, settings)
         return program.advance(program.static, data, settings, blank, span)
 
-    return _compiled(runner, advance, program.data, settings_of(run), Span(0, steps, False))
+    return _compiled(
+        runner, advance, program.data, take(settings_of([run]), 0), Span(0, steps, False)
+    )
 
 
 def _limits(runner: Runner, repeats: int) -> tuple[float, float]:

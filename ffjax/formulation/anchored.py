@@ -138,7 +138,7 @@ class AnchoredValue(AnchoredDispatcher):
         self._units.commit(limits, power)
         if (found := self._optimum(deadline)) is None:
             return math.inf, 0 * power
-        cost = self._units.cost(found.values) + costs.switching_cost(case, on).sum()
-        cost += self.coupling.costs(found.values).sum()
+        cost = self._units.cost(self._units.power(found.values))
+        cost += costs.switching_cost(case, on).sum() + self.coupling.costs(found.values).total
         cost += values_of(self._moves, program.cost * found.values).sum()
         return float(cost), values_of(rows, found.duals)

@@ -68,6 +68,20 @@ class Slacks(NamedTuple):
     """Tonnes over the cap."""
 
 
+class Costs(NamedTuple):
+    """The cost of all that is not thermal, with the slacks' penalties."""
+
+    by_period: ByPeriod
+    spanning: float
+    """Of what spans periods, and is not in `by_period`: storage, water and the emission cap."""
+    penalties: float
+    """The slacks' part of the two."""
+
+    @property
+    def total(self) -> float:
+        return float(self.by_period.sum() + self.spanning)
+
+
 class Coupling:
     """Adds the non-thermal resources and the coupling rows to a program.
 
@@ -243,34 +257,32 @@ class Coupling:
         tonnes = values_of(self.cap.excess, solution).item()
         return Slacks(short, surplus, reserve, overload, tonnes * (tonnes >= NEGLIGIBLE_MW))
 
-    def costs(self, solution: Solution, penalties: bool = True, stored: bool = True) -> ByPeriod:
-        """The cost of all that is not thermal, with or without the slacks' `penalties`.
+    def costs(self, solution: Solution) -> Costs:
+        spent = self.program.cost[: len(solution)] * solution
 
-        `stored` adds what spans periods: storage, water, and the emission cap's penalty. The last
-        two count in the last period.
-        """
-        kinds = [
-            kind
-            for kind, _ in self._resources
-            if stored or kind not in (self.stores, self.reservoirs)
-        ]
+        def by_period(tables: list[Columns]) -> ByPeriod:
+            return values_of(np.hstack(tables), spent).sum(axis=1)
+
+        stored = (self.stores, self.reservoirs)
+        kinds = [kind for kind, _ in self._resources if kind not in stored]
         tables = [columns for kind in (*kinds, self._shedding) for columns in kind.priced]
         tables.append(self.reserve.bought[:, None])
         if self.lines:
             tables.append(self.lines.overload[:, ~self.lines.hard])
-        if penalties:
-            tables += self._slack_columns()
-        spent = self.program.cost[: len(solution)] * solution
-        costs = np.sum([values_of(columns, spent).sum(axis=1) for columns in tables], axis=0)
-        costs[-1] += (penalties and stored) * values_of(self.cap.excess, spent).item()
-        return costs
+        slacks = by_period(self._slack_columns())
+        over_cap = values_of(self.cap.excess, spent).item()
+        energy = by_period([columns for kind in stored for columns in kind.priced]).sum()
+        return Costs(
+            by_period(tables) + slacks, float(energy + over_cap), float(slacks.sum() + over_cap)
+        )
 
     def reserve_given(self, solution: Solution) -> ByPeriod:
         """The MW of reserve from storage and reservoirs."""
-        spare = [
-            kind.reserve_up_to - kind.read(solution) for kind in (self.stores, self.reservoirs)
-        ]
-        return np.nansum(np.hstack(spare), axis=1)
+        given = np.zeros(len(self._fixed))
+        for kind in (self.stores, self.reservoirs):
+            if kind.reserve_up_to.size:
+                given += np.nansum(kind.reserve_up_to - kind.read(solution), axis=1)
+        return given
 
     def thermal_reserve(self, solution: Solution) -> ByPeriod:
         """The MW of reserve that a solution leaves to the thermal units."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ffjax.formulation.constraints.lines import LineLimit
-from ffjax.formulation.coupling import Coupling, Prices
+from ffjax.formulation.coupling import Costs, Coupling, Prices
 from ffjax.formulation.grid import grid_of
 from ffjax.formulation.highs import LpSolution, Simplex
 from ffjax.formulation.program import LinearProgram
@@ -24,13 +24,15 @@ from ffjax.model.resources import HM3_PER_FLOW_HOUR
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
+    from ffjax.formulation.highs import Solution
+
     ByPeriod = Float[np.ndarray, " period"]
     ByUnit = Float[np.ndarray, "period unit"]
 
 _STEEPEST_EDGE = 2
 _MOST_PASSES = 30
 _PROBE_MW = 1e-4
-_SMALL_LP = 50_000
+_SMALL_LP = 20_000
 """Periods times columns."""
 _SHRINK, _SMALLEST_REGION = 0.7, 1e-7
 """The trust region of successive linearisation, as a share of each range."""
@@ -141,31 +143,34 @@ class Dispatcher:
         if relaxed is None:
             return None
         switching = float(costs.switching_cost(case, on).sum())
-        bound = float(coupling.costs(relaxed.values).sum()) + units.cost(relaxed.values) + switching
-        duals, (ramp_up, ramp_down) = (
-            coupling.prices(relaxed.duals),
-            units.multipliers(relaxed.duals),
-        )
-        found = self._physical(relaxed, deadline)
-        if found is None:
-            return None
 
-        solution, slacks = found.values, coupling.slacks(found.values)
-        thermal = units.cost(solution) + switching
+        def priced(solution: Solution) -> tuple[ByUnit, float, Costs]:
+            power = units.power(solution)
+            return power, units.cost(power) + switching, coupling.costs(solution)
+
+        power, thermal, other = priced(relaxed.values)
+        bound, duals = thermal + other.total, coupling.prices(relaxed.duals)
+        ramp_up, ramp_down = units.multipliers(relaxed.duals)
+        if (found := self._physical(relaxed, deadline)) is None:
+            return None
+        if found is not relaxed:
+            power, thermal, other = priced(found.values)
+
+        slacks = coupling.slacks(found.values)
         mean = (duals.energy * load_weights(case)).sum(axis=1)
         return LpDispatch(
-            coupling.schedule(solution, on, units.power(solution)),
+            coupling.schedule(found.values, on, power),
             slacks.short,
             slacks.surplus,
             slacks.reserve,
             np.where(np.abs(mean) > self._prohibitive / 20, np.nan, mean),
             overload=slacks.overload,
             over_cap=slacks.emissions,
-            cost=thermal + float(coupling.costs(solution, penalties=False).sum()),
-            objective=thermal + float(coupling.costs(solution).sum()),
+            cost=thermal + other.total - other.penalties,
+            objective=thermal + other.total,
             bound=bound,
-            other_costs=coupling.costs(solution, stored=False),
-            thermal_reserve=coupling.thermal_reserve(solution),
+            other_costs=other.by_period,
+            thermal_reserve=coupling.thermal_reserve(found.values),
             duals=duals,
             ramp_up=ramp_up,
             ramp_down=ramp_down,
@@ -176,7 +181,8 @@ class Dispatcher:
 
         Where an output lies on a limit, the LP's duals are anywhere between the cost of the last MW
         and of the next. So each period's load is raised a little in turn. In a large LP that is
-        done only for the periods whose price changes when all loads rise and fall together.
+        done only for the periods whose price changes when all loads move at once, some up and some
+        down, and then the other way.
         """
         case, program, weights = self.case, self._program, load_weights(self.case)
         periods = np.arange(len(weights))
@@ -190,7 +196,8 @@ class Dispatcher:
 
         energy, doubted = prices(0.0), periods
         if len(periods) * len(program.cost) > _SMALL_LP:
-            above, below = ((prices(more) * weights).sum(axis=1) for more in (1.0, -1.0))
+            move = np.random.default_rng(0).normal(0.5, 1.0, len(periods))
+            above, below = ((prices(more) * weights).sum(axis=1) for more in (move, -move))
             doubted = np.flatnonzero(~np.isclose(above, below, rtol=1e-3))
         for t in doubted:
             energy[t] = prices(periods == t)[t]

@@ -105,16 +105,22 @@ def _carry(
     ceiling: Float[np.ndarray, "period unit"],
 ) -> None:
     """Carry the limits along the ramps, in place. A pass each way leaves only reachable values."""
-    linked = on[1:] & on[:-1]
-    up = np.where(linked, case.fleet.ramp_up, np.inf)
-    down = np.where(linked, case.fleet.ramp_down, np.inf)
-    for t in range(len(linked)):
-        np.minimum(high[t + 1], high[t] + up[t], out=high[t + 1])
-        np.maximum(low[t + 1], low[t] - down[t], out=low[t + 1])
-    for t in reversed(range(len(linked))):
-        np.minimum(high[t], high[t + 1] + down[t], out=high[t])
-        np.maximum(low[t], low[t + 1] - up[t], out=low[t])
+    linked, fleet = on[1:] & on[:-1], case.fleet
+    free = 2 * np.fmax(fleet.p_max, fleet.initial_power)  # a ramp that cannot bind
+    up, down = (
+        np.where(linked, np.minimum(ramp, free), free) for ramp in (fleet.ramp_up, fleet.ramp_down)
+    )
+    np.minimum(high[1:], _reachable(high, up), out=high[1:])
+    np.maximum(low[1:], -_reachable(-low, down), out=low[1:])
+    np.minimum(high[:-1], _reachable(high[::-1], down[::-1])[::-1], out=high[:-1])
+    np.maximum(low[:-1], -_reachable(-low[::-1], up[::-1])[::-1], out=low[:-1])
     np.minimum(ceiling[1:], high[:-1] + up, out=ceiling[1:])
+
+
+def _reachable(most: np.ndarray, step: np.ndarray) -> Float[np.ndarray, "period-1 unit"]:
+    """From the second period on: the least, over earlier ones, of `most` plus the steps since."""
+    climbed = step.cumsum(axis=0)
+    return np.minimum.accumulate(most[:-1] - (climbed - step)) + climbed
 
 
 def reserve_offered(

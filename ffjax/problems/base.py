@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from ffjax.batch.program import Program
     from ffjax.batch.runner import Runner
     from ffjax.optimizers import OptimizerChoice
-    from ffjax.optimizers.base import Settings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,14 +83,3 @@ class Control:
 
 
 NO_SWARM = Run(0, 0, 0.0, 0.0, 0.0, 0.0)
-
-
-def settings_of(runs: Sequence[Run]) -> Settings:
-    """The arrays, with a leading axis, of runs of one structure."""
-    from ffjax.optimizers.base import SWARM_PARAMS
-    from ffjax.optimizers.registry import settings_for
-
-    numbers = {name: [getattr(run, name) for run in runs] for name in SWARM_PARAMS}
-    for column, (name, _) in enumerate(runs[0].optimizer.params):
-        numbers[name] = [run.optimizer.params[column][1] for run in runs]
-    return settings_for(runs[0].optimizer, numbers, [run.seed for run in runs])

@@ -129,7 +129,7 @@ def decompose(
         spread = min(0.7 * spread, max(3 * gap, 0.002))
         on, start_cost = offer()
     share, power = master.mix(values)
-    other_costs = coupling.costs(values, stored=False)
+    costs = coupling.costs(values)
     return Decomposition(
         bound=bound + offers.stops_owed(case),
         prices=prices,
@@ -137,8 +137,8 @@ def decompose(
         share=share,
         roundings=master.roundings(values),
         schedule=coupling.schedule(values, share > 0, power),
-        other_costs=other_costs,
-        stored_cost=float((coupling.costs(values) - other_costs).sum()),
+        other_costs=costs.by_period,
+        stored_cost=costs.spanning,
         reserve=coupling.thermal_reserve(values),
         limits=coupling.limits,
     )

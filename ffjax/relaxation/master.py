@@ -17,7 +17,6 @@ from ffjax.formulation.outlets import outlets_of
 from ffjax.formulation.program import Entries, values_of
 from ffjax.model import Case
 from ffjax.relaxation import modes, offers
-from ffjax.relaxation.modes import MODES
 from ffjax.relaxation.offers import Offers
 
 CHORDS = 6
@@ -199,9 +198,8 @@ class Master:
         limits are in the cells' own bounds.
         """
         fleet, (_, periods, units) = self._fleet, self._ramp_rows.shape
-        age, left = np.transpose(MODES)[:, own.mode]
-        follows = (age != 1) & (own.period > 0)
-        continues = (left != 1) & (own.period < periods - 1)
+        inside = own.period > 0, own.period < periods - 1
+        follows, continues = modes.links(len(fleet.low))[:, own.mode] & inside
         up, down = (ramp[0, own.unit] * own.share for ramp in (fleet.ramp_up, fleet.ramp_down))
         ceiling = own.share * self._ceiling[own.period, own.unit, own.mode]
         into = np.array([own.output - up, -own.output - down, ceiling - up])

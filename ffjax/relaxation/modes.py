@@ -8,6 +8,9 @@ from functools import cache, reduce
 from operator import or_
 from typing import Any, NamedTuple
 
+import numpy as np
+from jaxtyping import Bool
+
 from ffjax.batch.fusion import stored
 
 
@@ -36,6 +39,11 @@ def number(age: int, left: int, count: int) -> int:
     """Which of the first `count` modes a period is in. A mode may leave out one of the two."""
     known = (age, left), (0, left) if left == 1 else (age, 0), (0, left), (0, 0)
     return next(MODES.index(mode) for mode in known if mode in MODES[:count])
+
+
+def links(count: int) -> Bool[np.ndarray, "2 mode"]:
+    """For the first `count` modes: whether the period before is on too, and the one after."""
+    return np.transpose(MODES[:count]) != 1
 
 
 def masks(on: Any, before: Any, free: Any, count: int) -> list[Any]:

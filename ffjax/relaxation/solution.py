@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -66,6 +66,16 @@ class Relaxation:
     one_bus: OneBus | None = None
     limits: tuple[LineLimit, ...] = ()
     """The line limits that were found to bind."""
+
+    @cached_property
+    def rounded(self) -> System:
+        """`stated` in float32, which is enough for the tables of cuts, and twice as quick."""
+        return system.single(self.stated)
+
+    @cached_property
+    def reduced_costs(self) -> Float[np.ndarray, "mode period unit"]:
+        """The cost of a period on, net of the prices."""
+        return system.respond(self.system, self.prices).cost
 
     @property
     def mixed(self) -> Bool[np.ndarray, " unit"]:

@@ -13,7 +13,6 @@ from ffjax.batch.fusion import stored
 from ffjax.model import Case
 from ffjax.model.padding import padded, shared_size
 from ffjax.relaxation import modes, offers, rules
-from ffjax.relaxation.modes import MODES
 from ffjax.relaxation.offers import Offers
 from ffjax.relaxation.rules import Rules
 
@@ -42,6 +41,8 @@ class System(NamedTuple):
     merit_price: Float[Any, "period 1"]
     """The full-load cost of the last unit that a priority list needs."""
     price_scale: Float[Any, ""]
+    unusable: Float[Any, "mode period unit"]
+    """A cost that keeps plans out of a mode which the unit's ramps rule out."""
 
     @property
     def ramped(self) -> bool:
@@ -81,6 +82,8 @@ def of(case: Case) -> System:
     price = full_load[order][np.minimum((offered < load).sum(axis=1), len(order) - 1), None]
     # The floor is for days that free units could serve alone.
     scale = max(np.abs(price).mean(), 0.1 * np.median(np.abs(full_load[order])))
+    scale = scale or np.abs(full_load).max() or 1.0
+    barred = 1e3 * (scale * (fleet.p_min + span) + np.abs(fleet.base).max(axis=0))
     least, most = case.curtailable_range[..., None]
     owed = np.full_like(least, offers.stops_owed(case) / len(least))
     return System(
@@ -92,7 +95,8 @@ def of(case: Case) -> System:
         Supply(owed, 0 * least[None], (most - least)[None]),
         0 * least,
         price,
-        np.array(scale or np.abs(full_load).max() or 1.0),
+        np.array(scale),
+        np.where(fleet.high < fleet.low - 1e-5, barred, 0),
     )
 
 
@@ -103,7 +107,7 @@ def single(tree: Tree) -> Tree:
 
 def only(units: np.ndarray, tree: Tree) -> Tree:
     """The same arrays for some of the units."""
-    return jax.tree.map(lambda table: table[..., units], tree)
+    return jax.tree.map(lambda table: table.take(units, axis=-1), tree)
 
 
 def price_level(system: System, prices: Multipliers) -> Float[Any, "period 1"]:
@@ -119,8 +123,7 @@ def ramp_charges(fleet: Offers, prices: Multipliers) -> tuple[Any, Any, Any]:
     if not prices.ramp_up.size:
         return 0.0, 0.0, 0.0
     xp = prices.ramp_up.__array_namespace__()
-    places = np.array(MODES[: len(fleet.low)]).T[..., None, None]
-    follows, continues = (places != 1).astype(np.float32)
+    follows, continues = modes.links(len(fleet.low))[..., None, None].astype(np.float32)
     net = prices.ramp_up - prices.ramp_down
     onward = stored(xp.concatenate([net[1:], 0 * net[:1]]))
     allowance = prices.ramp_up * fleet.ramp_up + prices.ramp_down * fleet.ramp_down
@@ -128,26 +131,24 @@ def ramp_charges(fleet: Offers, prices: Multipliers) -> tuple[Any, Any, Any]:
     return on_output, follows * prices.ramp_up[None], -follows * allowance[None]
 
 
-def unusable(system: System) -> Float[Any, "mode period unit"]:
-    """A cost that keeps plans out of a mode which the unit's ramps rule out."""
-    fleet = system.offers
-    cost = 1e3 * (system.price_scale * system.size + abs(fleet.base).max(axis=0, keepdims=True))
-    return cost.__array_namespace__().where(fleet.high < fleet.low - 1e-5, cost[None], 0)
-
-
 def respond(system: System, prices: Multipliers) -> Response:
+    """With the cost of the modes that are `unusable`."""
+    found = best_hours(system.offers, prices)
+    return found._replace(cost=found.cost + system.unusable) if system.ramped else found
+
+
+def best_hours(fleet: Offers, prices: Multipliers) -> Response:
     xp = prices.energy.__array_namespace__()
-    low, high, ceiling = system.offers.low, system.offers.high, system.offers.ceiling
-    fleet = jax.tree.map(lambda table: table[..., None, :, :], system.offers)  # a mode axis
-    on_output, on_reserve, on_hour = ramp_charges(system.offers, prices)
+    low, high, ceiling = fleet.low, fleet.high, fleet.ceiling
+    on_output, on_reserve, on_hour = ramp_charges(fleet, prices)
+    fleet = jax.tree.map(lambda table: table[..., None, :, :], fleet)  # a mode axis
     energy = prices.energy[None]
     standby = xp.maximum(prices.reserve[None] * fleet.gives_reserve - on_reserve, 0)
     price = energy - on_output - standby
     output = offers.output(fleet, price, low, high)
     income = price * output + energy * fleet.p_min + standby * ceiling
     cost = offers.cost(fleet, output) - income + on_hour
-    cost = cost + unusable(system) if system.ramped else cost
-    return Response(cost, output, xp.where(standby > 0, ceiling - output, 0))
+    return Response(cost, output, (standby > 0) * (ceiling - output))
 
 
 def bill(system: System, energy: Any, reserve: Any = 0.0) -> Any:

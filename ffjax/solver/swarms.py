@@ -20,8 +20,8 @@ from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, is_out_of_memory
 from ffjax.batch.trees import signature, take
 from ffjax.errors import InputError
-from ffjax.problems.base import settings_of
 from ffjax.problems.run import Limits, Run
+from ffjax.problems.settings import settings_of
 from ffjax.solver.decoding import Decoder
 from ffjax.solver.host import SLICE_SECONDS, call_device, device_time, until_done
 from ffjax.solver.jobs import Ending, Event, Finished, Landed, Progress, Subjob

@@ -15,8 +15,8 @@ from ffjax.batch import kernel
 from ffjax.batch.runner import Runner
 from ffjax.model import Feature
 from ffjax.optimizers import FIREFLY
-from ffjax.problems.base import settings_of
 from ffjax.problems.run import Run
+from ffjax.problems.settings import settings_of
 from ffjax.relaxation import prices, system
 from tests.truth import random_case
 

@@ -14,9 +14,9 @@ import pytest
 from ffjax.batch import cache, runner
 from ffjax.batch.kernel import Kernel
 from ffjax.optimizers import FIREFLY
-from ffjax.problems.base import settings_of
 from ffjax.problems.objective import Function, ObjectiveEncoding, box_of
 from ffjax.problems.run import Run
+from ffjax.problems.settings import settings_of
 
 RUNS = settings_of([Run(8, 40, 0.5, 1, 1, 0.2, seed, FIREFLY) for seed in range(5)])
 PLUGINS = {

@@ -10,8 +10,8 @@ from ffjax.batch.kernel import Kernel
 from ffjax.batch.program import Program
 from ffjax.optimizers import loop, noise
 from ffjax.optimizers.base import Problem
-from ffjax.problems.base import settings_of
 from ffjax.problems.run import Limits, Run, Swarm
+from ffjax.problems.settings import settings_of
 from ffjax.solver import Solver
 
 TRACES = []

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ffjax.check import Violation, account, line_loading, verify, verify_batch
+import ffjax
+from ffjax.check import Violation, account, feasible_costs, line_loading, verify, verify_batch
 from ffjax.errors import InputError
 from ffjax.io import load_schedule, write_schedule
 from ffjax.model import Line, Network, Renewable, Reservoir, Schedule, Storage, Unit
@@ -298,3 +299,17 @@ def test_a_batch_gives_what_each_schedule_gives_alone():
         alone = verify(*pair)
         assert list(map(str, batched.violations)) == list(map(str, alone.violations))
         assert batched.cost == pytest.approx(alone.cost, rel=1e-14, nan_ok=True)
+
+
+def test_only_the_feasible_schedules_of_a_stack_get_a_cost():
+    case = ffjax.load_case("kazarlis10")
+    good = ffjax.solve(case, "merit").schedule
+
+    def changed(mw):
+        power = good.power.copy()
+        power[3, 0] += mw
+        return Schedule(good.on, power)
+
+    cost = verify(case, good).cost
+    assert feasible_costs(case, [good, changed(1), good]).tolist() == [cost, math.inf, cost]
+    assert feasible_costs(case, [changed(math.nan), good]).tolist() == [math.inf, cost]

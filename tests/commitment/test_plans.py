@@ -1,7 +1,6 @@
 """The dynamic programme against every plan that a unit's rules allow."""
 
 import itertools
-import math
 from dataclasses import replace
 
 import jax
@@ -10,14 +9,12 @@ import pytest
 
 import ffjax
 from experiments.benchmark.fleets import ramped_fleet
-from ffjax.batch import fusion
-from ffjax.batch.runner import Runner
+from ffjax.batch import fusion, kernel, single
 from ffjax.batch.trees import signature
 from ffjax.check import cost_table, verify
 from ffjax.methods import guided
 from ffjax.model import Feature, Schedule, Unit
 from ffjax.model.ramps import envelope
-from ffjax.problems.commitment import swarm
 from ffjax.relaxation import modes, plans, rules, system
 from ffjax.solver import Solver
 from tests.truth import commitments, make_case, random_case
@@ -135,23 +132,21 @@ def test_a_fleet_a_quarter_larger_has_arrays_of_the_same_shapes(name):
     assert jax.tree.map(np.shape, system.of(larger)) == jax.tree.map(np.shape, system.of(case))
 
 
-@pytest.mark.parametrize("case", [ffjax.load_case("kazarlis10"), ramped_fleet(14)], ids="ab")
-def test_the_programs_compiled_ahead_are_those_that_are_run(case, monkeypatch):
-    solver, flights, call = Solver(case), set(), Runner.call
-    run = solver.resolve(ffjax.Swarm(), 0)
+@pytest.mark.parametrize(("units", "programs"), [(None, 1), (14, 1), (70, 2)])
+def test_the_programs_compiled_ahead_are_those_that_are_run(units, programs, monkeypatch):
+    case = ramped_fleet(14, units) if units else ffjax.load_case("kazarlis10")
+    flown, executable = set(), kernel.executable
 
-    def shapes(function, static, *arrays):
-        return function, static, signature(arrays[0])
+    def shapes(program):
+        return program.static, program.work, signature(program.data)
 
-    def recorded(runner, function, *arguments):
-        if function is swarm.flight:
-            flights.add(shapes(function, *arguments))
-        return call(runner, function, *arguments)
+    def recorded(runner, program, *arguments):
+        flown.add(shapes(program))
+        return executable(runner, program, *arguments)
 
-    monkeypatch.setattr(Runner, "call", recorded)
+    ahead = guided.outline(case, Solver(case).resolve(ffjax.Swarm(), 0))
+    for module in (kernel, single):
+        monkeypatch.setattr(module, "executable", recorded)
     ffjax.solve(case)
-    (ahead, calls), real = guided.outline(case, run), solver.search(run, math.inf).program
-    assert (ahead.static, ahead.work) == (real.static, real.work)
-    assert signature(ahead.data) == signature(real.data)
-    assert {shapes(*own) for own in calls} <= flights
-    assert bool(calls) == bool(flights)
+    assert set(map(shapes, ahead)) == flown
+    assert len(flown) == programs

@@ -3,17 +3,18 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from ffjax.batch.trees import take
 from ffjax.optimizers import loop
 from ffjax.optimizers.base import PAPER_COOLING, Problem
 from ffjax.optimizers.firefly import attract
 from ffjax.optimizers.noise import uniform
 from ffjax.optimizers.rows import order_of, product_before, row_sum
-from ffjax.problems.base import settings_of
 from ffjax.problems.run import Run
+from ffjax.problems.settings import settings_of
 
 
 def settings(alpha=0.0, gamma=1.0, beta0=1.0, beta_min=0.02):
-    return settings_of(Run(8, 0, alpha, gamma, beta0, beta_min, 7))
+    return take(settings_of([Run(8, 0, alpha, gamma, beta0, beta_min, 7)]), 0)
 
 
 def blank(coordinates, iterations):

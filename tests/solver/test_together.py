@@ -39,7 +39,7 @@ def outcomes(work, limits=None):
 
 
 def figures(found):
-    return [[(o.run.seed, o.cost, o.initial_cost, o.bound) for o in own] for own in found.values()]
+    return [[(o.run.seed, o.cost, o.curve[0], o.bound) for o in own] for own in found.values()]
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import reduce
+from operator import add
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,7 +31,7 @@ class Resource:
         return [columns for _, columns in self.power]
 
     def read(self, solution: Solution) -> Float[np.ndarray, "period resource"]:
-        return np.sum([sign * values_of(columns, solution) for sign, columns in self.power], axis=0)
+        return reduce(add, (sign * values_of(columns, solution) for sign, columns in self.power))
 
 
 def field(resources: Iterable[Any], name: str) -> Float[np.ndarray, " resource"]:

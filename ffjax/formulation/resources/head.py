@@ -82,7 +82,7 @@ class Head:
         scaled = self._curvature * width * width[:, None]
         convexity = np.linalg.eigvalsh(scaled.T).max(axis=1, initial=0.0)
         self._lift = (convexity / 2 / width**2)[:, None]
-        for share in (0.0, 0.5, 1.0):
+        for share in (0.0, 0.5, 1.0) if self._output.size else ():
             at = np.array(
                 [
                     np.clip(0, self.low[0], self.high[0]),
@@ -134,6 +134,9 @@ class Head:
 
     def diverted(self, solution: Solution) -> Float[np.ndarray, "period reservoir"]:
         """The flow to spill instead, as far as allowed, so that the formula gives the LP's MW."""
+        diverted = np.zeros((len(self._output), len(self._plants)))
+        if not self._output.size:
+            return diverted
         at, program = solution[self.point], self._program
         power, gradient = self._formula(at)
         surplus, curvature = power - solution[self._output], self._curvature[1, 1]
@@ -141,13 +144,14 @@ class Head:
         with np.errstate(invalid="ignore", divide="ignore"):
             root = 2 * surplus / (gradient[1] + np.sqrt(gradient[1] ** 2 - 2 * curvature * surplus))
         room = np.minimum(at[1] - self.low[1], program.upper[self._spill] - solution[self._spill])
-        diverted = np.zeros((len(power), len(self._plants)))
         usable = (surplus > EXACT_MW) & (root > 0) & np.isfinite(root)
         diverted[:, self._plants] = np.where(usable, np.minimum(root, np.maximum(room, 0)), 0.0)
         return diverted
 
     def error(self, solution: Solution) -> float:
         """The most MW by which a plant misses its formula, once flow is `diverted`."""
+        if not self._output.size:
+            return 0.0
         at = solution[self.point]
         at[1] -= self.diverted(solution)[:, self._plants]
-        return float(np.abs(self._formula(at)[0] - solution[self._output]).max(initial=0.0))
+        return float(np.abs(self._formula(at)[0] - solution[self._output]).max())

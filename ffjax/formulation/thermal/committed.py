@@ -43,6 +43,7 @@ class CommittedUnits:
         self._withheld, self._ramp_rows, self._reach_rows = np.full((3, *shape), ABSENT, np.int32)
         self._ceilings = np.full(shape, ABSENT, dtype=np.int32)
         self._centre = np.broadcast_to((fleet.p_min + fleet.p_max) / 2, shape)
+        self._output = Entries.join([])
         self.stated = np.zeros(shape, dtype=bool)
         """Where a unit has its columns."""
 
@@ -71,8 +72,9 @@ class CommittedUnits:
         ceilings = program.add_columns(first & (self._ceilings == ABSENT))
         self._withheld = np.maximum(self._withheld, withheld)
         self._ceilings = np.maximum(self._ceilings, ceilings)
-        output = Entries.of(np.ones(on.shape, dtype=bool), [(1, steps)])
-        spare = Entries.of(np.ones(on.shape, dtype=bool), [(1, ceilings), (-1, withheld)])
+        output = Linear.of(on.shape, [(1, steps)]).entries
+        spare = Linear.of(on.shape, [(1, ceilings), (-1, withheld)]).entries
+        self._output = Entries.join([self._output, output])
         return Linear(output), Linear(Entries.join([spare, output._replace(value=-output.value)]))
 
     def commit(self, limits: Envelope, guess: ByUnit | None) -> None:
@@ -90,17 +92,17 @@ class CommittedUnits:
             self._ceilings[period, unit]
         ] = total
         self._cut_polynomials(self._centre if guess is None else guess)
-        if guess is not None:
+        if guess is not None and Feature.RAMPS in self._case.features:
             self._add_ramps(guess, np.zeros(len(guess)))
         self._bound_ramps()
 
     def power(self, solution: Solution) -> ByUnit:
-        total = values_of(self.steps, solution).sum(axis=2)
-        return np.clip(total, self._limits.low, self._limits.high)
+        place, column, _ = self._output
+        total = np.bincount(place, values_of(column, solution), self.stated.size)
+        return np.clip(total.reshape(self.stated.shape), self._limits.low, self._limits.high)
 
-    def cost(self, solution: Solution) -> float:
-        """The running cost of a solution's outputs."""
-        power = self.power(solution)
+    def cost(self, power: ByUnit) -> float:
+        """The running cost of these outputs."""
         cost = self._segments.cost(power) + self._case.extra_cost * power
         return float(cost[self._limits.on].sum())
 
@@ -113,6 +115,8 @@ class CommittedUnits:
         self, solution: Solution, other_reserve: Float[np.ndarray, " period"]
     ) -> bool:
         """Give a row to each ramp that a solution breaks. Returns whether there was one."""
+        if Feature.RAMPS not in self._case.features:
+            return False
         added = self._add_ramps(self.power(solution), other_reserve)
         if added:
             self._bound_ramps()
@@ -120,8 +124,6 @@ class CommittedUnits:
 
     def _add_ramps(self, power: ByUnit, other_reserve: Float[np.ndarray, " period"]) -> bool:
         case, limits, program = self._case, self._limits, self._program
-        if Feature.RAMPS not in case.features:
-            return False
         before = earlier(power, 1)
         reach = before + case.fleet.ramp_up + ROUNDING
         broken = (power > reach) | (before - power > case.fleet.ramp_down + ROUNDING)

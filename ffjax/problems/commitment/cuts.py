@@ -16,7 +16,7 @@ from ffjax.problems.commitment.limits import HourlyLimits
 from ffjax.problems.commitment.pool import Columns
 from ffjax.relaxation import modes, offers
 from ffjax.relaxation.offers import Offers
-from ffjax.relaxation.system import Multipliers, System, bill, only, ramp_charges
+from ffjax.relaxation.system import Multipliers, System, bill, only, ramp_charges, single
 
 TOLERANCE = 2e-4
 """MW by which a limit may seem missed, for float32's sake. The checker allows five times this."""
@@ -52,14 +52,16 @@ def build(
     where = np.array(modes.masks(on, fleet.before, fleet.free, len(fleet.low)))
     hourly = _hourly_tables(system, dual)
     grid = _trial_prices(system, hourly[2][0], on, core, trials)
-    sums = _trial_costs(system, hourly, grid, where)
+    chosen = tuple(np.einsum("mtu,mtu->tu", table, where) for table in hourly)
+    sums = _trial_costs(system, chosen, grid, on)
     reference = sums.max(axis=1)
     missed = limits.needs - np.einsum("lmtu,mtu->lt", limits.terms, where) - TOLERANCE
-    terms = np.concatenate([_net_cost(fleet, hourly, grid, core), -limits.terms[..., core]])
+    priced = _net_cost(*single((*only(core, (fleet, hourly)), grid)))
+    terms = np.concatenate([priced, -limits.terms[..., core]], dtype=np.float32)
     cuts = Cuts(
         where[..., core].swapaxes(0, 1) * 1.0,
         np.hstack([sums - reference[:, None], missed.T]),
-        terms.transpose(2, 0, 1, 3),
+        np.ascontiguousarray(terms.transpose(2, 0, 1, 3)),
         np.zeros((len(on), 0)),
     )
     return cuts, reference
@@ -70,50 +72,53 @@ def hourly_cost(
 ) -> Float[np.ndarray, " period"]:
     """A commitment's costs by merit order, with no price on ramps."""
     fleet, on = system.offers, np.logical_or.reduce(where)
-    hourly = fleet.low, fleet.high, np.zeros(1), np.zeros(1)
-    price, running = _supply_curve(system, 0.0, modes.pick(where, fleet.high), [on])
+    low, high, zero = modes.pick(where, fleet.low), modes.pick(where, fleet.high), 0 * system.size
+    price, running = _supply_curve(system, 0.0, high, [on])
     marginal = _marginal(np.cumsum(running, axis=1), _above_minimum(system, on))
-    return _trial_costs(system, hourly, price[np.arange(len(on)), marginal, None], where)[:, 0]
+    grid = price[np.arange(len(on)), marginal, None]
+    return _trial_costs(system, (low, high, zero, zero), grid, on)[:, 0]
 
 
 def _hourly_tables(system: System, dual: Multipliers) -> tuple[np.ndarray, ...]:
     """By mode, period and unit: the limits, and what ramps charge for a MW and for being on."""
-    fleet, zero = system.offers, np.zeros(system.offers.low.shape)
+    fleet, zero = system.offers, 0 * system.size[None]
     on_output, _, on_hour = ramp_charges(fleet, dual)
     return fleet.low, fleet.high, on_output + zero, on_hour + zero
 
 
-def _net_cost(
-    fleet: Offers, hourly: tuple[np.ndarray, ...], grid: np.ndarray, units: np.ndarray
-) -> np.ndarray:
+def _net_cost(fleet: Offers, hourly: tuple[np.ndarray, ...], grid: np.ndarray) -> np.ndarray:
     """Cost less income at each trial price, as [trial, ..., period, unit]."""
-    own, (low, high, on_output, on_hour) = only(units, (fleet, hourly))
+    low, high, on_output, on_hour = hourly
     price = grid.T.reshape(-1, *[1] * (low.ndim - 2), len(grid), 1)
-    output = offers.output(own, price - on_output, low, high)
-    return offers.cost(own, output) + (on_output - price) * output - price * own.p_min + on_hour
+    net = fleet._replace(
+        base=fleet.base + on_hour - on_output * fleet.p_min,
+        surcharge=fleet.surcharge + on_output - price,
+    )
+    return offers.cost(net, offers.output(net, np.zeros((), price.dtype), low, high))
 
 
 def _trial_costs(
-    system: System, hourly: tuple[np.ndarray, ...], grid: np.ndarray, where: np.ndarray
+    system: System, hourly: tuple[np.ndarray, ...], grid: np.ndarray, on: np.ndarray
 ) -> Float[np.ndarray, "period trial"]:
-    on = np.logical_or.reduce(where)
+    """`hourly` has the tables of the modes that the units are in."""
     running = np.flatnonzero(on.any(axis=0))
-    chosen = tuple((table * where).sum(axis=0) for table in hourly)
-    costs = _net_cost(system.offers, chosen, grid, running)
+    costs = _net_cost(*only(running, (system.offers, hourly)), grid)
     return bill(system, grid) + (costs * on[:, running]).sum(axis=-1).T
 
 
 def with_learned(cuts: Cuts, learned: Columns) -> Cuts:
     return cuts._replace(
-        constant=np.hstack([cuts.constant, learned.constant]),
+        constant=np.hstack([cuts.constant, learned.constant], dtype=np.float32),
         terms=np.concatenate([cuts.terms, learned.terms], axis=1),
-        blocks=learned.blocks.astype(float),
+        blocks=learned.blocks.astype(np.float32),
     )
 
 
 def with_proximal_term(cuts: Cuts, trials: int, cost: Float[np.ndarray, "1 core"]) -> Cuts:
     """Each period in which a unit leaves the reference commitment also costs this."""
-    priced = np.zeros(cuts.constant.shape[1])
+    if not cost.any():
+        return cuts
+    priced = np.zeros(cuts.constant.shape[1], np.float32)
     priced[:trials] = priced[len(priced) - cuts.blocks.shape[1] :] = 1
     change = np.where(cuts.reference.any(axis=1), -cost, cost)
     return cuts._replace(terms=cuts.terms + priced[:, None, None] * change[:, None, None])

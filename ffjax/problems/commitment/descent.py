@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from ffjax.batch.fusion import stored
 from ffjax.problems.commitment.cuts import Cuts
 from ffjax.relaxation.modes import masks, pick
 from ffjax.relaxation.plans import Plans
@@ -52,7 +53,7 @@ class Commitments(NamedTuple):
 
 def modes_of(core: Core, on: Plans) -> Modes:
     where = masks(on, core.before[None], core.free[None], len(core.unusable))
-    return lax.optimization_barrier(pick(where, np.arange(1, len(where) + 1, dtype=np.float32)))
+    return stored(pick(where, np.arange(1, len(where) + 1, dtype=np.float32)))
 
 
 def in_mode(modes: Modes, values: Iterable[Array]) -> Array:
@@ -100,14 +101,14 @@ def adopt(
     # Like units gain alike: a small tilt leaves one winner among them.
     gain *= 1 + 1e-6 * jnp.arange(gain.shape[1], dtype=jnp.float32)[None]
     touches = jnp.minimum(abs(plan.modes - answer.modes), 1)
-    gain, touches = lax.optimization_barrier((gain, touches))
+    gain, touches = stored((gain, touches))
     highest = (touches * gain[None]).max(axis=2, keepdims=True)
     wins = (gain > 0) & (gain >= (touches * highest).max(axis=0))
     if lost is not None:
         rate = jnp.where(core.size < lost, gain / (core.size + 1e-9), 0)
         ahead = jnp.where(rate[:, :, None] > rate[:, None], core.size[..., None], 0).sum(axis=1)
         wins = jnp.where(lost > 0, (rate > 0) & (ahead < lost), wins)
-    wins = lax.optimization_barrier(wins.astype(jnp.float32)) > 0
+    wins = stored(wins.astype(jnp.float32)) > 0
     return Commitments(
         jnp.where(wins[None], answer.modes, plan.modes),
         jnp.where(wins, answer.start_cost, plan.start_cost),
@@ -119,7 +120,7 @@ def _sums(core: Core, modes: Modes) -> Float[Array, "period column firefly"]:
     periods, columns, count, _ = terms.shape
     chosen = modes[:, :, None] == jnp.arange(1, count + 1, dtype=jnp.float32)[None, None, :, None]
     # Fused into the product, this step would take several times as long as it does.
-    changed = lax.optimization_barrier(chosen.astype(jnp.float32) - reference[:, None])
+    changed = stored(chosen.astype(jnp.float32) - reference[:, None])
     flat = terms.reshape(periods, columns, -1), changed.reshape(*modes.shape[:2], -1)
     sums = jnp.einsum("tcu,tfu->tcf", *flat, precision=lax.Precision.HIGHEST)
     return sums + constant[..., None]
@@ -184,9 +185,9 @@ def costs_of_being_on(
     if len(core.unusable) == 1:  # the hour as it is gives one of the two costs
         sign = 1 - 2 * modes
         flipped = cost(sums[:, at] + sign * terms[:, at, 0] for at in columns)
-        return lax.optimization_barrier(sign * (flipped - cost(sums.swapaxes(0, 1))))[:, None]
-    others = lax.optimization_barrier(sums - in_mode(modes[:, None], jnp.moveaxis(terms, 2, 0)))
-    off = lax.optimization_barrier(cost(others.swapaxes(0, 1)))
+        return stored(sign * (flipped - cost(sums.swapaxes(0, 1))))[:, None]
+    others = stored(sums - in_mode(modes[:, None], jnp.moveaxis(terms, 2, 0)))
+    off = stored(cost(others.swapaxes(0, 1)))
     costs = cost((others[:, at, None] + terms[:, at] for at in columns), penalty[None])
     unusable = core.unusable.swapaxes(0, 1)[:, :, None]
-    return lax.optimization_barrier(costs + (unusable - off[:, None]))
+    return stored(costs + (unusable - off[:, None]))

@@ -14,7 +14,7 @@ from ffjax.batch.runner import Runner
 from ffjax.batch.trees import take
 from ffjax.model import Case, Feature
 from ffjax.optimizers import OptimizerChoice
-from ffjax.problems.base import Found, settings_of
+from ffjax.problems.base import Found
 from ffjax.problems.commitment import reduced
 from ffjax.problems.commitment.dispatches import ESTIMATED, Dispatches
 from ffjax.problems.commitment.refinement import (
@@ -24,6 +24,7 @@ from ffjax.problems.commitment.refinement import (
     later_core_size,
 )
 from ffjax.problems.run import Run
+from ffjax.problems.settings import settings_of
 from ffjax.relaxation.solution import Relaxation, relax, sketch
 
 

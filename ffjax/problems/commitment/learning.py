@@ -40,13 +40,13 @@ class LearnedCut(NamedTuple):
 def hourly_prices(relaxation: Relaxation) -> Multipliers:
     """The prices of the hourly cuts that learned ones build on. They charge nothing for ramps."""
     dual = relaxation.prices
-    return dual._replace(ramp_up=0 * dual.ramp_up, ramp_down=0 * dual.ramp_down)
+    return dual._replace(ramp_up=dual.ramp_up[:, :0], ramp_down=dual.ramp_down[:, :0])
 
 
 def relaxation_cut(relaxation: Relaxation) -> LearnedCut:
     """The cut of the relaxation's own prices. Unlike the hourly cuts, it prices reserve."""
-    terms = _net_costs(relaxation.system, hourly_prices(relaxation))
-    return LearnedCut(relaxation.bill, terms, np.arange(len(relaxation.bill)))
+    terms = system.best_hours(relaxation.system.offers, hourly_prices(relaxation)).cost
+    return LearnedCut(relaxation.bill, system.single(terms), np.arange(len(relaxation.bill)))
 
 
 def cuts_from(case: Case, relaxation: Relaxation, dispatch: LpDispatch) -> list[LearnedCut]:
@@ -71,7 +71,8 @@ def cuts_from(case: Case, relaxation: Relaxation, dispatch: LpDispatch) -> list[
         slight = LINKED * whole.price_scale * np.median(case.fleet.p_max)
         return np.cumsum(np.append(False, tension <= slight))
 
-    terms = _net_costs(whole, _lent(whole, dual, on, blocks(tension)))
+    lent = system.single(_lent(whole, dual, on, blocks(tension)))
+    terms = system.best_hours(relaxation.rounded.offers, lent).cost
     constant = cost - np.einsum("mtu,mtu->t", terms, where)
     if one_bus is None:
         return [LearnedCut(constant, terms, blocks(tension))]
@@ -116,7 +117,3 @@ def _lent(whole: System, dual: Multipliers, on: np.ndarray, block: np.ndarray) -
         ramp_up=lent(dual.ramp_up, fleet.ramp_up[0]),
         ramp_down=lent(dual.ramp_down, fleet.ramp_down[0]),
     )
-
-
-def _net_costs(whole: System, dual: Multipliers) -> Float[np.ndarray, "mode period unit"]:
-    return system.respond(whole, dual).cost - system.unusable(whole)

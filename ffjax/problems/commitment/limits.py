@@ -65,7 +65,7 @@ def _between(system: System, low: np.ndarray, ceiling: np.ndarray) -> HourlyLimi
 
 def _stepping(system: System) -> np.ndarray:
     """[mode, period, 1]: where a unit ramps from an hour inside the horizon."""
-    goes_on = np.array([age != 1 for age, _ in modes.MODES[: len(system.offers.low)]])
+    goes_on = modes.links(len(system.offers.low))[0]
     return goes_on[:, None, None] & (np.arange(len(system.demand)) > 0)[:, None]
 
 

@@ -43,7 +43,7 @@ class ReducedProblem:
         core, columns = self.arrays.core, learned.columns(self.where, self.hourly, self.core)
         joined = cuts.with_learned(core.cuts, columns)
         joined = cuts.with_proximal_term(joined, self.shape.trials, proximity * core.size)
-        arrays = self.arrays._replace(core=core._replace(cuts=system.single(joined)))
+        arrays = self.arrays._replace(core=core._replace(cuts=joined))
         return replace(self, arrays=arrays, shape=self.shape._replace(learned=learned.width))
 
     def program(self, fireflies: int, iterations: int) -> Program:
@@ -114,11 +114,11 @@ def without_cuts(
         whole, hourly_prices(relaxation) if learned else priced, on, core, trials, needs
     )
     where = np.array(modes.masks(on, fleet.before, fleet.free, len(fleet.low)))
-    reduced, unusable = system.respond(whole, dual).cost, system.unusable(whole)
+    reduced, unusable = relaxation.reduced_costs, whole.unusable
     outside = np.ones(on.shape[1], bool)
     outside[core] = False
     floor = relaxation.bill - reference
-    floor += (where * reduced)[..., outside].sum(axis=(0, 2))
+    floor += np.einsum("mtu,mtu,u->t", reduced, where, outside)
     stake = np.abs(reduced - unusable).max(axis=(0, 1)) + np.abs(whole.rules.off.switch_cost).max(
         axis=0
     )

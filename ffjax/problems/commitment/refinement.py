@@ -15,12 +15,12 @@ from jaxtyping import Int
 
 from ffjax.batch import single
 from ffjax.batch.runner import Runner
-from ffjax.problems.base import settings_of
 from ffjax.problems.commitment import reduced
 from ffjax.problems.commitment.dispatches import Dispatches, Incumbent
 from ffjax.problems.commitment.reduced import ReducedProblem
 from ffjax.problems.run import Run
-from ffjax.relaxation import modes, plans, rules, system
+from ffjax.problems.settings import settings_of
+from ffjax.relaxation import modes, plans, rules
 from ffjax.relaxation.solution import Relaxation
 
 SHORT_FLIGHT = 12
@@ -166,7 +166,7 @@ def _next_core(
         return np.arange(on.shape[1])
     where = modes.masks(on, whole.offers.before, whole.offers.free, len(terms))
     now = modes.pick(where, terms).sum(axis=0) + rules.start_cost(whole.rules, on)
-    gain = now - plans.cheapest_cost(whole.rules, terms + system.unusable(whole))
+    gain = now - plans.cheapest_cost(whole.rules, terms + whole.unusable)
     keen = np.argsort(-gain / np.sqrt(whole.size[0] + 1e-9), kind="stable")[: size // 3]
     keen = keen[gain[keen] > 1e-3 * whole.price_scale]
     order = reduced.doubtful(relaxation, turn)

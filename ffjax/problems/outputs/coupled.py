@@ -21,7 +21,7 @@ from ffjax.formulation.anchored import AnchoredDispatcher, AnchoredValue
 from ffjax.formulation.dispatcher import LpDispatch
 from ffjax.model import Case, Schedule, costs
 from ffjax.optimizers import OptimizerChoice
-from ffjax.problems.base import Found, settings_of
+from ffjax.problems.base import Found
 from ffjax.problems.outputs import physics as laws
 from ffjax.problems.outputs.encoding import (
     Candidates,
@@ -34,6 +34,7 @@ from ffjax.problems.outputs.estimate import ByUnit, anchor_at, space_around, the
 from ffjax.problems.outputs.space import space_of
 from ffjax.problems.outputs.supply import BendersCuts, Blocks
 from ffjax.problems.run import Run
+from ffjax.problems.settings import settings_of
 
 Position = Float[np.ndarray, " coordinate"]
 
