@@ -67,11 +67,16 @@ def _toolchain() -> str:
 
 
 def fetch(
-    name: str, devices: Sequence[jax.Device], build: Callable[[], Compiled], tree: Any = None
+    name: str,
+    devices: Sequence[jax.Device],
+    build: Callable[[], Compiled],
+    on_found: Callable[[], None] = lambda: None,
+    tree: Any = None,
 ) -> Compiled | Loaded:
     """The program stored under `name`, else the one that `build` makes.
 
-    `tree` is the structure of its result. If it is given, it is not stored.
+    `on_found` is called before a stored one is loaded. `tree` is the structure of the program's
+    result. If it is given, it is not stored.
     """
     home = _private_folder()
     if home is None:
@@ -79,16 +84,13 @@ def fetch(
     path = home / _file_name(name, devices)
     # A file that is missing, cut short or not writable only costs a compilation.
     with contextlib.suppress(Exception):
-        return _load(path, devices, tree)
+        if path.exists():
+            on_found()
+            return _load(path, devices, tree)
     compiled = build()
     with contextlib.suppress(Exception):
         _store(path, _dumped(compiled, with_tree=tree is None))
     return compiled
-
-
-def holds(name: str, devices: Sequence[jax.Device]) -> bool:
-    """Whether `fetch` is likely to find the program."""
-    return os.path.exists(folder() / _file_name(name, devices))  # noqa: PTH110 - it never raises
 
 
 def _file_name(name: str, devices: Sequence[jax.Device]) -> str:

@@ -203,8 +203,10 @@ class Runner:
             find = partial(self._by_name, str(key), on, trace, quick)
         own = Future[Executable]()
         found = kept.setdefault(key, own)
-        if found is not own and found.done():
-            return found.result()
+        if found is not own:
+            _release_caller()
+            if found.done():
+                return found.result()
         with nullcontext() if hasattr(_background, "traced") else self._waiting():
             if found is own:
                 try:
@@ -225,16 +227,16 @@ class Runner:
     def _by_name(
         self, name: str, on: Sequence[jax.Device], trace: Callable[[], Traced], quick: bool
     ) -> Executable:
-        if cache.holds(name, on):
-            _release_caller()
-        return cache.fetch(name, on, lambda: self._build(_lowered(trace), quick))
+        return cache.fetch(name, on, lambda: self._build(_lowered(trace), quick), _release_caller)
 
     def _by_lowering(self, on: Sequence[jax.Device], trace: Callable[[], Traced]) -> Executable:
         lowered = _lowered(trace)
         text = lowered.as_text()
         name, build = hashlib.sha256(text.encode()).hexdigest(), partial(self._build, lowered)
         # The text does not say which Python function a callback calls.
-        found = build() if "callback" in text else cache.fetch(name, on, build, lowered.out_tree)
+        found = (
+            build() if "callback" in text else cache.fetch(name, on, build, tree=lowered.out_tree)
+        )
         return _Throttled(found) if _BATCHED_LAPACK.search(text) else found
 
     def _build(self, lowered: Lowered, quick: bool = False) -> Compiled:

@@ -148,7 +148,7 @@ def best_hours(fleet: Offers, prices: Multipliers) -> Response:
     output = offers.output(fleet, price, low, high)
     income = price * output + energy * fleet.p_min + standby * ceiling
     cost = offers.cost(fleet, output) - income + on_hour
-    return Response(cost, output, (standby > 0) * (ceiling - output))
+    return Response(cost, output, xp.where(standby > 0, ceiling - output, 0))
 
 
 def bill(system: System, energy: Any, reserve: Any = 0.0) -> Any:

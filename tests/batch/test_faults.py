@@ -136,7 +136,7 @@ def test_a_program_compiled_ahead_is_traced_once_and_on_another_thread():
         threads.append(threading.current_thread())
         return 2 * x
 
-    own.ahead(own.prepare, double, 0, np.float32(0)).result()
+    own.ahead(own.call, double, 0, np.float32(0)).result()
     waited = own.compile_seconds
     assert own.call(double, 0, np.float32(4)) == 8
     assert len(threads) == 1 and threads != [threading.current_thread()]

@@ -95,7 +95,7 @@ def test_every_cut_lies_under_every_dispatch():
                 where = np.array(modes.masks(on, fleet.before, fleet.free, len(fleet.low)))
                 starts = rules.start_cost(whole.rules, on).sum()
                 estimates = [cut.at(where).sum() + starts for cut in cuts]
-                assert max(estimates) <= other.objective + 1e-3, case.name
+                assert max(estimates) <= other.objective + 1e-6 * abs(other.objective), case.name
                 assert other is not taught or estimates[0] == pytest.approx(other.objective)
                 compared += len(cuts)
     assert compared > 1000

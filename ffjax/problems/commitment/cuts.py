@@ -120,7 +120,7 @@ def with_proximal_term(cuts: Cuts, trials: int, cost: Float[np.ndarray, "1 core"
         return cuts
     priced = np.zeros(cuts.constant.shape[1], np.float32)
     priced[:trials] = priced[len(priced) - cuts.blocks.shape[1] :] = 1
-    change = np.where(cuts.reference.any(axis=1), -cost, cost)
+    change = np.where(cuts.reference.any(axis=1), -cost, cost).astype(np.float32)
     return cuts._replace(terms=cuts.terms + priced[:, None, None] * change[:, None, None])
 
 

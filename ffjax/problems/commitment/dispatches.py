@@ -17,7 +17,7 @@ from ffjax.model import Case, Feature, Schedule
 from ffjax.problems.commitment import cuts, learning
 from ffjax.problems.commitment.learning import LearnedCut
 from ffjax.problems.commitment.limits import Shortfalls
-from ffjax.problems.commitment.pool import Pool
+from ffjax.problems.commitment.pool import COLUMNS, WHOLE_SYSTEM_COLUMNS, Pool
 from ffjax.relaxation import modes
 from ffjax.relaxation.decomposition import padded
 from ffjax.relaxation.solution import DECOMPOSED, PENALTY, Relaxation
@@ -26,8 +26,6 @@ ESTIMATED = DECOMPOSED | {Feature.RAMPS, Feature.RESERVE_EXCLUSIONS}
 """With any of these the hourly cuts only estimate a commitment's cost."""
 SLACK = 5e-4
 """MW that a dispatch may leave unserved: half of what the checker allows."""
-COLUMNS, WHOLE_SYSTEM_COLUMNS = 8, 16
-"""The room for learned cuts in a reduced problem."""
 NEAR = 0.01
 """A commitment within this share of the best cost is learned closely, and others roughly."""
 LEAST_NEWS = 3e-6

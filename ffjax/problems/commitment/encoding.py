@@ -17,12 +17,7 @@ from ffjax.optimizers import OptimizerChoice
 from ffjax.problems.base import Found
 from ffjax.problems.commitment import reduced
 from ffjax.problems.commitment.dispatches import ESTIMATED, Dispatches
-from ffjax.problems.commitment.refinement import (
-    MEDIUM_CORE,
-    SHORT_FLIGHT,
-    Refinement,
-    later_core_size,
-)
+from ffjax.problems.commitment.refinement import SHORT_FLIGHT, Refinement
 from ffjax.problems.run import Run
 from ffjax.problems.settings import settings_of
 from ffjax.relaxation.solution import Relaxation, relax, sketch
@@ -31,7 +26,9 @@ from ffjax.relaxation.solution import Relaxation, relax, sketch
 def defaults(case: Case) -> Run:
     # Start costs deepen the local optima. Where costs are estimated, later flights go on from here.
     if case.features & ESTIMATED:
-        return Run(16, SHORT_FLIGHT if len(case.units) <= MEDIUM_CORE else 30, 0.4, 1.0, 1.0, 0.2)
+        return Run(
+            16, SHORT_FLIGHT if len(case.units) <= reduced.MEDIUM_CORE else 30, 0.4, 1.0, 1.0, 0.2
+        )
     return Run(16, 100 if Feature.START_COSTS in case.features else 40, 0.4, 1.0, 1.0, 0.2)
 
 
@@ -39,12 +36,11 @@ def outline(case: Case, run: Run) -> list[Program]:
     """For a case that the ascent prices."""
     relaxation = sketch(case)
     core, pool = _first_core(relaxation), Dispatches(case, relaxation).pool
-    taught = _starts_with_cuts(case, relaxation)
-    problem = reduced.reduce(relaxation, core, learned=pool if taught else None)
+    problem = reduced.reduce(relaxation, core)
     programs = [problem.program(run.fireflies, run.iterations)]
     # Start costs leave a fleet that fits in the core a gap, which later flights then work on.
     if pool and relaxation.start_costs and len(case.units) <= len(core):
-        core = core[: later_core_size(relaxation, len(core))]
+        core = core[: reduced.later_core_size(relaxation, len(core))]
         later = reduced.reduce(relaxation, core, problem.reference, pool)
         programs.append(later.program(run.fireflies, SHORT_FLIGHT))
     return programs
@@ -54,29 +50,20 @@ def _first_core(relaxation: Relaxation) -> Int[np.ndarray, " core"]:
     return np.sort(reduced.doubtful(relaxation)[: reduced.core_size(relaxation)])
 
 
-def _starts_with_cuts(case: Case, relaxation: Relaxation) -> bool:
-    """Whether the relaxation's roundings are dispatched for the first flight's sake.
-
-    In a whole system their cuts show where lines and stores bind. In a small fleet, they let all
-    flights share one compiled program.
-    """
-    small = len(case.units) <= MEDIUM_CORE and bool(case.features & ESTIMATED)
-    return small or relaxation.one_bus is not None
-
-
 class CommitmentEncoding:
     """Searches commitments. Costs must be convex, since dispatch is then exact."""
 
     def __init__(self, case: Case, runner: Runner, deadline: float = math.inf) -> None:
         self._case, self._runner = case, runner
         self.relaxation = relaxation = relax(case, runner, deadline)
-        known, taught = Dispatches(case, relaxation), _starts_with_cuts(case, relaxation)
-        for on in relaxation.roundings if taught else ():
-            known.add(on)
-            if known.best is not None and time.monotonic() > deadline:
-                break
+        known = Dispatches(case, relaxation)
+        if relaxation.one_bus:  # their cuts show the first flight where lines and stores bind
+            for on in relaxation.roundings:
+                known.add(on)
+                if known.best is not None and time.monotonic() > deadline:
+                    break
         self._known = known.copy()  # the copy takes no memory in HiGHS
-        learned = known.pool if taught else None
+        learned = known.pool if relaxation.one_bus else None
         self.problem = reduced.reduce(relaxation, _first_core(relaxation), learned=learned)
         self.bound = relaxation.bound if np.isfinite(relaxation.bound) else None
 

@@ -84,6 +84,17 @@ class Shortfalls(NamedTuple):
         needs = np.full((3, shape[1]), NO_NEED)
         return cls(HourlyLimits(needs, np.zeros((3, *shape))), np.zeros(shape[1]))
 
+    def replacing(self, stated: HourlyLimits) -> HourlyLimits:
+        """The `necessary` limits, with these in place of those of their kind and period.
+
+        So the limits keep their shape, and a flight under them needs no program of its own.
+        """
+        needs, terms, own = stated.needs.copy(), stated.terms.copy(), self.limits
+        held = own.needs > NO_NEED
+        np.copyto(needs[: len(held)], own.needs, where=held)
+        np.copyto(terms[: len(held)], own.terms, where=held[:, None, :, None])
+        return HourlyLimits(needs, terms)
+
     def tightened(
         self, system: System, where: np.ndarray, power: np.ndarray, dispatch: Dispatch
     ) -> "Shortfalls":

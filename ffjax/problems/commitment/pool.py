@@ -7,6 +7,8 @@ from jaxtyping import Bool, Float, Int
 
 from ffjax.problems.commitment.learning import LearnedCut
 
+COLUMNS, WHOLE_SYSTEM_COLUMNS = 8, 16
+"""The room for learned cuts in a reduced problem."""
 DROPPED = -1
 NEVER = -1e9
 """The constant of a column in a period where it holds no cut."""
@@ -19,6 +21,11 @@ class Columns(NamedTuple):
     """At the reference commitment, less the period's cost by the hourly cuts."""
     terms: Float[np.ndarray, "period column mode core"]
     blocks: Int[np.ndarray, "period column"]
+
+    @classmethod
+    def empty(cls, periods: int, modes: int, core: int) -> "Columns":
+        terms = np.zeros((periods, COLUMNS, modes, core), np.float32)
+        return cls(np.full((periods, COLUMNS), NEVER), terms, np.indices((periods, COLUMNS))[0])
 
 
 class Pool(NamedTuple):

@@ -9,8 +9,8 @@ from jaxtyping import Bool, Float, Int
 from ffjax.batch.program import Program
 from ffjax.problems.commitment import cuts, descent, limits, swarm
 from ffjax.problems.commitment.learning import hourly_prices
-from ffjax.problems.commitment.limits import HourlyLimits
-from ffjax.problems.commitment.pool import Pool
+from ffjax.problems.commitment.limits import HourlyLimits, Shortfalls
+from ffjax.problems.commitment.pool import Columns, Pool
 from ffjax.relaxation import modes, offers, rules, system
 from ffjax.relaxation.solution import PENALTY, Relaxation
 from ffjax.relaxation.system import only
@@ -22,6 +22,8 @@ UNTOUCHED = 0.25
 system, and under slow ramps."""
 TRIALS = 10
 """Trial prices for each period beside learned cuts."""
+SMALL_CORE, MEDIUM_CORE = 48, 64
+"""A core over the second size shrinks to the first while it learns: quick flights gain most."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +42,15 @@ class ReducedProblem:
 
     def with_cuts(self, learned: Pool, proximity: float = 0.0) -> "ReducedProblem":
         """`proximity` is the cost of each MW and period that leaves the reference commitment."""
-        core, columns = self.arrays.core, learned.columns(self.where, self.hourly, self.core)
+        return self.with_columns(learned.columns(self.where, self.hourly, self.core), proximity)
+
+    def with_columns(self, columns: Columns, proximity: float = 0.0) -> "ReducedProblem":
+        core, shape = self.arrays.core, self.shape._replace(learned=columns.blocks.shape[1])
         joined = cuts.with_learned(core.cuts, columns)
-        joined = cuts.with_proximal_term(joined, self.shape.trials, proximity * core.size)
-        arrays = self.arrays._replace(core=core._replace(cuts=joined))
-        return replace(self, arrays=arrays, shape=self.shape._replace(learned=learned.width))
+        joined = cuts.with_proximal_term(joined, shape.trials, proximity * core.size)
+        return replace(
+            self, arrays=self.arrays._replace(core=core._replace(cuts=joined)), shape=shape
+        )
 
     def program(self, fireflies: int, iterations: int) -> Program:
         return swarm.program(self.shape, self.arrays, fireflies, iterations)
@@ -66,6 +72,19 @@ def core_size(relaxation: Relaxation) -> int:
     return 96 if relaxation.system.ramped else 112 if relaxation.start_costs else 64
 
 
+def later_core_size(relaxation: Relaxation, first: int) -> int:
+    """The units that the flights after the first search."""
+    many_mix = relaxation.one_bus is not None and relaxation.mixed.sum() > SMALL_CORE
+    return first if first <= MEDIUM_CORE or many_mix else SMALL_CORE
+
+
+def _has_one_shape(relaxation: Relaxation) -> bool:
+    """Whether the case is a small ramped fleet. Each of its flights has columns for soft ramps and
+    for learned cuts, and leaves one kind empty, so that they all share a compiled program."""
+    whole = relaxation.system
+    return whole.ramped and relaxation.one_bus is None and whole.size.size <= MEDIUM_CORE
+
+
 def doubtful(relaxation: Relaxation, turn: int = 0) -> Int[np.ndarray, " unit"]:
     """All units, the most doubtful first: those that mix plans, then by what a change loses.
 
@@ -82,14 +101,17 @@ def reduce(
     core: Int[np.ndarray, " core"],
     around: Bool[np.ndarray, "period unit"] | None = None,
     learned: Pool | None = None,
-    further: HourlyLimits | None = None,
+    shortfalls: Shortfalls | None = None,
 ) -> ReducedProblem:
     """The problem of a core. The other units keep the plans `around`, or those of the relaxation.
 
     Without `learned` cuts, the relaxation's ramp prices and soft ramp constraints stand in for
     them.
     """
-    problem = without_cuts(relaxation, core, around, learned is not None, further)
+    problem = without_cuts(relaxation, core, around, learned is not None, shortfalls)
+    if learned is None and _has_one_shape(relaxation):
+        count, periods, _ = problem.where.shape
+        return problem.with_columns(Columns.empty(periods, count, len(core)))
     return problem.with_cuts(learned) if learned else problem
 
 
@@ -98,16 +120,15 @@ def without_cuts(
     core: Int[np.ndarray, " core"],
     around: Bool[np.ndarray, "period unit"] | None,
     learned: bool,
-    further: HourlyLimits | None = None,
+    shortfalls: Shortfalls | None = None,
 ) -> ReducedProblem:
     """`reduce`, but if there are to be `learned` cuts they are left to `with_cuts`."""
     whole, dual = relaxation.system, relaxation.prices
     fleet, size = whole.offers, whole.size
     on = relaxation.roundings[0] if around is None else around
-    soft = [_soft_ramps(relaxation)] if whole.ramped and not learned else []
-    groups = *soft, limits.necessary(whole), *([further] if further else [])
-    needs = HourlyLimits(*map(np.concatenate, zip(*groups, strict=True)))
-    trials = TRIALS if learned else 32 if len(core) <= 32 and not whole.ramped else 16
+    needs, soft = _limits(relaxation, learned, shortfalls)
+    trials = 32 if len(core) <= 32 and not whole.ramped else 16
+    trials = TRIALS if learned or _has_one_shape(relaxation) else trials
     # Here reserve is a limit, so what the ramp prices charge for it is left out.
     priced = dual._replace(ramp_up=np.maximum(dual.ramp_up - dual.reserve, 0))
     hourly, reference = cuts.build(
@@ -151,10 +172,22 @@ def without_cuts(
         flip_weight=np.where(size > 0, np.maximum(size, 1e-9) ** -0.5, 0)[:, core],
         big_m=4 * len(on) * (full_load.sum() + pull_cost[:, core].sum()),
     )
-    shape = descent.DescentShape(trials, 3 * len(soft), 0, relaxation.start_costs)
+    shape = descent.DescentShape(trials, soft, 0, relaxation.start_costs)
     starts = rules.start_cost(whole.rules, on)
     offset = reference.sum() + starts[outside].sum()
     return ReducedProblem(system.single(arrays), shape, core, on, float(offset), where, reference)
+
+
+def _limits(
+    relaxation: Relaxation, learned: bool, shortfalls: Shortfalls | None
+) -> tuple[HourlyLimits, int]:
+    """The hourly limits, and how many of them, from the first, are soft."""
+    hard = limits.necessary(relaxation.system)
+    hard = shortfalls.replacing(hard) if shortfalls else hard
+    if not relaxation.system.ramped or (learned and not _has_one_shape(relaxation)):
+        return hard, 0
+    soft = HourlyLimits(*(0 * own[:3] for own in hard)) if learned else _soft_ramps(relaxation)
+    return HourlyLimits(*map(np.concatenate, zip(soft, hard, strict=True))), len(soft.needs)
 
 
 def _soft_ramps(relaxation: Relaxation) -> HourlyLimits:

@@ -39,16 +39,8 @@ AT_BOUND, NEAR_BOUND, FAR_FROM_BOUND = 3e-5, 4e-4, 4e-3
 """Proven gaps. Under the second no flight is made, but for one in a whole system that is over the
 first, where it costs little beside the LPs. Over the third a whole system gets six flights in a row
 that promise no gain, and otherwise two. Three times as many may find none."""
-SMALL_CORE, MEDIUM_CORE = 48, 64
-"""A core over the second size shrinks to the first while it learns: quick flights gain most."""
 TIGHTEN, LOOSEN = 0.25, 0.4
 """The proximal term grows by this share of a gain that proved false, or shrinks by this factor."""
-
-
-def later_core_size(relaxation: Relaxation, first: int) -> int:
-    """The units that the flights after the first search."""
-    many_mix = relaxation.one_bus is not None and relaxation.mixed.sum() > SMALL_CORE
-    return first if first <= MEDIUM_CORE or many_mix else SMALL_CORE
 
 
 class Refinement:
@@ -72,7 +64,7 @@ class Refinement:
         self._dispatch_brightest(problem, state, trusted=False)
         self._repair(problem, state)
         if improve and self._dispatches.learns and self._dispatches.best is not None:
-            self._improve(later_core_size(self._relaxation, len(problem.core)))
+            self._improve(reduced.later_core_size(self._relaxation, len(problem.core)))
 
     def _repair(self, problem: ReducedProblem, state: Any) -> None:
         """Fly on, under limits that the failed commitments miss, until one can be served."""
@@ -86,10 +78,8 @@ class Refinement:
                     return
                 core = np.arange(around.shape[1])  # the units in doubt were not enough
             # Soft ramps and shortfalls are soonest to find one, but they see nothing else.
-            learns = problem.shape.learned or attempt >= REPAIRS // 3
-            learned = dispatches.pool if learns else None
-            further = dispatches.shortfalls and dispatches.shortfalls.limits
-            problem = reduced.reduce(relaxation, core, around, learned, further)
+            learned = dispatches.pool if relaxation.one_bus or attempt >= REPAIRS // 3 else None
+            problem = reduced.reduce(relaxation, core, around, learned, dispatches.shortfalls)
             state = self._fly(problem)
             self._dispatch_brightest(problem, state, trusted=False)
 
