@@ -8,7 +8,6 @@ import numpy as np
 import ffjax
 from experiments.benchmark.options import Options
 from experiments.benchmark.references import CASCADES, THERMAL, above, best_known
-from ffjax.problems.commitment import merit
 from ffjax.problems.run import Limits, Swarm
 from ffjax.solver import Solver
 
@@ -19,8 +18,9 @@ def measure(options: Options) -> Iterator[dict]:
         solver = Solver(case, "guided", options.device)
         seeds = options.runs or (6 if options.quick or source in options.days else 30)
         runs = [solver.resolve(Swarm(), seed) for seed in range(seeds)]
-        # Decoded with others, a run of a plain commitment problem reports no first population.
-        batches = [[run] for run in runs] if merit.applies_to(case) else [runs]
+        # A run that is decoded in an array with cheaper ones leaves out its first population.
+        in_arrays = solver.search(runs[0], np.inf).decodes_arrays
+        batches = [[run] for run in runs] if in_arrays else [runs]
         outcomes = [one for own in batches for some in solver.run(own, Limits()) for one in some]
         costs = [outcome.cost or np.inf for outcome in outcomes]
         first = statistics.median(outcome.initial_cost or np.inf for outcome in outcomes)

@@ -66,8 +66,9 @@ class OptimizerChoice:
     @property
     def structure(self) -> "OptimizerChoice":
         """This choice with its numbers zeroed. Runs of equal structure can share a program."""
-        zeroed = tuple((name, 0.0) for name, _ in self.params)
-        return replace(self, params=zeroed) if zeroed else self
+        if not self.params:
+            return self
+        return replace(self, params=tuple((name, 0.0) for name, _ in self.params))
 
     def fingerprint(self) -> str:
         """A hash that changes with the optimiser's code and options, but not with its params."""

@@ -27,9 +27,8 @@ class Found:
     best: Schedule | None
     cost: float | None = None
     """The checker's cost of `best`, if it has passed it already."""
-    first: Schedule | None
-    """The best of the first population. This and `doubt` may be left out of a run that another
-    of the same case beats."""
+    first: Schedule | None = None
+    """The best of the first population."""
     curve: Float[np.ndarray, " generation"]
     evaluations: int
     doubt: Float[np.ndarray, "period unit"] | None = None
@@ -56,7 +55,13 @@ class ArrayEncoding(Protocol):
     def decode_many(
         self, runs: Sequence[Run], states: Any, steps: int, deadline: float = math.inf
     ) -> list[Found]:
-        """`decode` for states with a leading axis of runs. No run's cost depends on another."""
+        """`decode` for states with a leading axis of runs. No run's result depends on another.
+
+        It may leave `first` and `doubt` to `completed`, if the curve starts at what `first` costs.
+        """
+
+    def completed(self, found: Sequence[Found], states: Any) -> list[Found]:
+        """Some of those runs, with what was left out."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -79,7 +79,7 @@ class Outcome:
     """In place of a schedule, the best point of an objective."""
     cost: float | None = None
     initial_cost: float | None = None
-    """This and `doubt` may be missing from a run that another of the same case beats."""
+    """This and `doubt` may be missing from a run that another, decoded with it, beats."""
     bound: float | None = None
     proven_infeasible: bool = False
     evaluations: int = 0

@@ -3,6 +3,7 @@
 The functions take NumPy arrays (float64, on the host) and JAX arrays (float32, in the search).
 """
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -10,7 +11,8 @@ import numpy as np
 from jaxtyping import Float
 
 from ffjax.batch.fusion import stored
-from ffjax.model import Case
+from ffjax.model import Case, Fleet
+from ffjax.model.cache import derived
 from ffjax.model.padding import padded, shared_size
 from ffjax.relaxation import modes, offers, rules
 from ffjax.relaxation.offers import Offers
@@ -71,8 +73,7 @@ class Response(NamedTuple):
 
 
 def of(case: Case) -> System:
-    case = padded(case, shared_size(len(case.units)))
-    fleet = offers.of(case)._replace(surcharge=case.extra_cost)
+    unit_rules, fleet = _unit_tables(case)
     span = fleet.width.sum(axis=0)
     full_load = (offers.cost(fleet, span) / np.maximum(fleet.p_min + span, 1e-9)).mean(axis=0)
     order = np.flatnonzero(case.fleet.p_max > 0)
@@ -87,7 +88,7 @@ def of(case: Case) -> System:
     least, most = case.curtailable_range[..., None]
     owed = np.full_like(least, offers.stops_owed(case) / len(least))
     return System(
-        rules.of(case, sum(modes.reach(len(fleet.low)))),
+        unit_rules,
         fleet,
         case.net_demand[:, None],
         case.reserve[:, None],
@@ -98,6 +99,23 @@ def of(case: Case) -> System:
         np.array(scale),
         np.where(fleet.high < fleet.low - 1e-5, barred, 0),
     )
+
+
+def _unit_tables(case: Case) -> tuple[Rules, Offers]:
+    """Those of the padded units. Scenarios that differ in demand or weather share them."""
+    kept = _last_tables(case.fleet)
+    key = case.ramp_rule, case.available.tobytes(), case.extra_cost.tobytes()
+    if (tables := kept.get(key)) is None:
+        wide = padded(case, shared_size(len(case.units)))
+        fleet = offers.of(wide)
+        kept.clear()
+        tables = kept[key] = rules.of(wide, sum(modes.reach(len(fleet.low)))), fleet
+    return tables
+
+
+@derived
+def _last_tables(fleet: Fleet) -> dict[Hashable, tuple[Rules, Offers]]:
+    return {}
 
 
 def single(tree: Tree) -> Tree:

@@ -10,10 +10,15 @@ import numpy as np
 
 from ffjax.batch.trees import take
 from ffjax.check import feasible_costs
-from ffjax.model import Case
+from ffjax.model import Case, Schedule
 from ffjax.problems.base import ArrayEncoding, Encoding, Found
 from ffjax.problems.run import Outcome, Run
 from ffjax.solver.jobs import Ending
+
+Costs = dict[Schedule | None, float | None]
+"""The checker's cost of each schedule, or None if it is not feasible."""
+MARGIN = 1e-4
+"""The share of a cost by which the search's float32 estimate may be too high."""
 
 
 def checked_outcomes(
@@ -27,15 +32,21 @@ def checked_outcomes(
     """The outcomes of runs whose `states` have a leading axis. Every cost is the checker's."""
     if isinstance(encoding, ArrayEncoding):
         decoded = encoding.decode_many(runs, states, ending.steps, deadline)
+        costs = _costs(case, decoded, {})
+        wanted = _need_details(decoded, costs)
+        completed = encoding.completed([decoded[at] for at in wanted], take(states, wanted))
+        for at, found in zip(wanted, completed, strict=True):
+            decoded[at] = found
     else:
+        costs = {}
         decoded = [
             encoding.decode(run, take(states, at), ending.steps, deadline)
             for at, run in enumerate(runs)
         ]
-    costs = _costs(case, decoded)
+    costs = _costs(case, decoded, costs)
     outcomes = []
     for run, found in zip(runs, decoded, strict=True):
-        schedule, cost, initial = found.best, costs.get(id(found.best)), costs.get(id(found.first))
+        schedule, cost, initial = found.best, costs[found.best], costs[found.first]
         if initial is not None and (cost is None or initial < cost):
             schedule, cost = found.first, initial  # the search's estimate ranked them wrongly
         outcomes.append(
@@ -54,10 +65,20 @@ def checked_outcomes(
     return outcomes
 
 
-def _costs(case: Case, decoded: list[Found]) -> dict[int, float]:
-    """The cost of each feasible schedule, by its id. One that runs share is checked once."""
-    known = {id(found.best): found.cost for found in decoded if found.cost is not None}
-    schedules = (own for found in decoded for own in (found.best, found.first) if own is not None)
-    distinct = {id(own): own for own in schedules if id(own) not in known}
-    costs = zip(distinct, feasible_costs(case, list(distinct.values())).tolist(), strict=True)
-    return known | {key: cost for key, cost in costs if cost < math.inf}
+def _need_details(decoded: list[Found], costs: Costs) -> list[int]:
+    """The cheapest runs, as only a study's best reports its first population, and any whose first
+    population might be as cheap as its last."""
+    own = np.array([costs[found.best] for found in decoded], float)
+    own[np.isnan(own)] = np.inf
+    first = np.array([found.curve[0] for found in decoded])
+    return np.flatnonzero((own == own.min()) | (first <= own + MARGIN * np.abs(own))).tolist()
+
+
+def _costs(case: Case, decoded: list[Found], known: Costs) -> Costs:
+    """The known costs, and those of these runs' other schedules. Each is checked once."""
+    costs = {None: None, **known, **{own.best: own.cost for own in decoded if own.cost is not None}}
+    schedules = (own for found in decoded for own in (found.best, found.first))
+    new: list[Any] = [own for own in dict.fromkeys(schedules) if own not in costs]
+    for schedule, cost in zip(new, feasible_costs(case, new).tolist(), strict=True):
+        costs[schedule] = cost if cost < math.inf else None
+    return costs

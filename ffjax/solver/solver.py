@@ -102,7 +102,7 @@ class Solver(BaseSolver):
             bound=best.bound,
             initial_cost=best.initial_cost,
             stopped_by=best.stopped_by,
-            curve=best.curve,
+            curve=best.curve.astype(float),
             seed=best.run.seed,
             evaluations=best.evaluations,
         )

@@ -11,6 +11,8 @@ import time
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from ffjax.problems.run import Limits, Outcome, Run
@@ -154,8 +156,8 @@ class _Windows:
         if not job.solver.needs_swarm():
             return []
         by_structure: dict[Hashable, list[Run]] = {}
-        for run in job.runs:
-            by_structure.setdefault(run.structure, []).append(run)
+        for structure, alike in groupby(job.runs, attrgetter("structure")):
+            by_structure.setdefault(structure, []).extend(alike)
         parts: list[Subjob] = []
         for runs in by_structure.values():
             if not parts or self._limits.seconds_left:

@@ -75,7 +75,7 @@ def test_a_run_costs_the_same_alone_as_in_a_sweep(name, problem, monkeypatch):
     ]
     sweep = outcomes(solver, runs)
     assert all(one.cost is not None and one.run.optimizer.name == name for one in sweep.values())
-    assert any(one.initial_cost is None or one.cost < one.initial_cost for one in sweep.values())
+    assert any(not one.curve[-1] >= one.curve[0] for one in sweep.values())
     for run in runs[3], runs[-1]:
         alone = outcomes(solver, [run])[run]
         assert alone.cost == sweep[run].cost

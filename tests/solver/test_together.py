@@ -159,3 +159,12 @@ def test_commitments_dispatched_as_arrays_are_dispatched_as_alone(seed):
     for on, schedule in zip(commitments, exact.dispatch_many(case, commitments), strict=True):
         alone = exact.dispatch(case, on).schedule
         assert (schedule.on == alone.on).all() and (schedule.power == alone.power).all()
+
+
+@pytest.mark.parametrize("name", ["sni-weekday", "valve13"])
+def test_the_best_of_many_runs_reports_the_first_population_that_it_has_alone(name):
+    case = ffjax.load_case(name)
+    swarm = Swarm() if name == "sni-weekday" else SMALL
+    best = ffjax.solve(case, swarm=swarm, runs=12)
+    alone = ffjax.solve(case, swarm=swarm, seed=best.seed)
+    assert best.cost == alone.cost < alone.initial_cost == best.initial_cost

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,27 +37,17 @@ class MeritEncoding(CommitmentEncoding):
         costs = feasible_costs(self._case, best)
         if steps > 1:
             self._try_finalists(states, best, costs)
-
-        # Only a study's best run reports its first population. Any other run needs its own only
-        # if that might cost less than its best.
-        detailed = np.flatnonzero((costs == costs.min()) | (curves[:, 0] < costs))
-        own = take(states, detailed)
-        firsts = dict(zip(detailed.tolist(), self._dispatch(own.first), strict=True))
-        doubts = dict(zip(firsts, self._doubts(own), strict=True))
         evaluations = steps * states.costs.shape[1]
         return [
-            Found(
-                best=best[at],
-                cost=cost,
-                first=firsts.get(at),
-                curve=curves[at],
-                evaluations=evaluations,
-                doubt=doubts.get(at),
-            )
+            Found(best=best[at], cost=cost, curve=curves[at], evaluations=evaluations)
             if cost < math.inf
             else self.decode(runs[at], take(states, at), steps, deadline)
             for at, cost in enumerate(costs.tolist())
         ]
+
+    def completed(self, found: Sequence[Found], states: Any) -> list[Found]:
+        parts = zip(found, self._dispatch(states.first), self._doubts(states), strict=True)
+        return [replace(own, first=first, doubt=doubt) for own, first, doubt in parts]
 
     def _try_finalists(self, states: Any, best: list[Schedule], costs: np.ndarray) -> None:
         """Replace a run's schedule and cost by those of a runner-up that proves cheaper."""

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
 from ffjax.batch.program import Program
+from ffjax.batch.trees import take
 from ffjax.model import Case, Feature, Schedule
 from ffjax.model.ramps import envelope
 from ffjax.problems.base import Found
@@ -51,10 +52,9 @@ def program_of(case: Case, space: Space, fireflies: int, iterations: int) -> Pro
 
 
 def feasible_curve(space: Space, curve: Float[np.ndarray, "*run generation"]) -> np.ndarray:
-    """The search's best costs in float64, and NaN while no position was feasible."""
-    costs = curve.astype(np.float64)
-    costs[curve >= np.float32(space.big_m)] = np.nan
-    return costs
+    """The search's best costs, and NaN while no position was feasible. They never rise."""
+    big_m = np.float32(space.big_m)
+    return curve if (curve[..., 0] < big_m).all() else np.where(curve < big_m, curve, np.nan)
 
 
 class OutputEncoding:
@@ -72,23 +72,25 @@ class OutputEncoding:
         return program_of(self._case, self._space, fireflies, iterations)
 
     def decode(self, run: Run, state: Any, steps: int, deadline: float = math.inf) -> Found:
-        return self.decode_many([run], jax.tree.map(lambda leaf: leaf[None], state), steps)[0]
+        states = take(state, None)
+        return self.completed(self.decode_many([run], states, steps), states)[0]
 
     def decode_many(
         self, runs: Sequence[Run], states: Any, steps: int, deadline: float = np.inf
     ) -> list[Found]:
         curves = feasible_curve(self._space, states.curve[:, :steps])
-        schedules = self._schedules(np.concatenate([states.best, states.first]))
-        feasible = np.isfinite(curves[:, [-1, 0]]).tolist()
+        feasible, evaluations = np.isfinite(curves[:, -1]).tolist(), steps * states.costs.shape[1]
         return [
-            Found(
-                best=schedules[at] if best else None,
-                first=schedules[len(runs) + at] if first else None,
-                curve=curves[at],
-                evaluations=steps * states.costs.shape[1],
-                doubt=self._doubt,
+            Found(best=best if kept else None, curve=curve, evaluations=evaluations)
+            for best, kept, curve in zip(
+                self._schedules(states.best), feasible, curves, strict=True
             )
-            for at, (best, first) in enumerate(feasible)
+        ]
+
+    def completed(self, found: Sequence[Found], states: Any) -> list[Found]:
+        return [
+            replace(own, first=first if np.isfinite(own.curve[0]) else None, doubt=self._doubt)
+            for own, first in zip(found, self._schedules(states.first), strict=True)
         ]
 
     def _schedules(self, positions: Float[np.ndarray, "run coordinate"]) -> list[Schedule]:

@@ -95,6 +95,9 @@ class Hourly:
             for at in range(len(runs))
         ]
 
+    def completed(self, found: Sequence[Found], states: Any) -> list[Found]:
+        return list(found)
+
     def _schedules(self, days: Any) -> list[Schedule | None]:
         """Each run's day in float64, or None if it breaks a rule."""
         limits = days.on * self._case.fleet.p_min, days.on * self._case.available
