@@ -20,16 +20,16 @@ from ffjax.problems.commitment.dispatches import ESTIMATED, Dispatches
 from ffjax.problems.commitment.refinement import SHORT_FLIGHT, Refinement
 from ffjax.problems.run import Run
 from ffjax.problems.settings import settings_of
-from ffjax.relaxation.solution import Relaxation, relax, sketch
+from ffjax.relaxation.solution import DECOMPOSED, Relaxation, relax, sketch
 
 
 def defaults(case: Case) -> Run:
-    # Start costs deepen the local optima. Where costs are estimated, later flights go on from here.
-    if case.features & ESTIMATED:
-        return Run(
-            16, SHORT_FLIGHT if len(case.units) <= reduced.MEDIUM_CORE else 30, 0.4, 1.0, 1.0, 0.2
-        )
-    return Run(16, 100 if Feature.START_COSTS in case.features else 40, 0.4, 1.0, 1.0, 0.2)
+    if case.features & ESTIMATED:  # later flights go on from here, and if alike share its program
+        alike = case.features & DECOMPOSED or len(case.units) <= reduced.MEDIUM_CORE
+        iterations = SHORT_FLIGHT if alike else 30
+    else:  # start costs deepen the local optima
+        iterations = 100 if Feature.START_COSTS in case.features else 40
+    return Run(16, iterations, 0.4, 1.0, 1.0, 0.2)
 
 
 def outline(case: Case, run: Run) -> list[Program]:

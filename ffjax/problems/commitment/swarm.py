@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from ffjax.batch.fusion import stored
 from ffjax.batch.program import Program
 from ffjax.optimizers import loop, noise
 from ffjax.optimizers.base import Costs, Generation, Positions, Problem, Settings, Strength
@@ -93,9 +94,8 @@ def advance(
 
     def start(key: Key) -> Positions:
         on = _draw(key, 0, 1, shape.fireflies, units) < arrays.share[:, None]
-        stays = (
-            jnp.arange(shape.fireflies, dtype=jnp.float32) < arrays.at_reference * shape.fireflies
-        )
+        rank = jnp.arange(shape.fireflies, dtype=jnp.float32)
+        stays = rank < arrays.at_reference * shape.fireflies
         on = jnp.where(stays[None, :, None], arrays.core.cuts.reference.any(axis=1)[:, None], on)
         return _flat(jnp.where(on, 1.0, -1.0))
 
@@ -110,9 +110,8 @@ def advance(
 
     def evaluate(plan: Commitments, generation: Generation) -> tuple[Positions, Costs]:
         cost, misses = descent.appraise(shape.descent, arrays.core, plan)
-        return _flat(jnp.where(plan.modes > 0, 1.0, -1.0)), cost + jnp.where(
-            misses, arrays.big_m, 0
-        )
+        pull = jnp.where(plan.modes > 0, 1.0, -1.0)
+        return _flat(pull), cost + jnp.where(misses, arrays.big_m, 0)
 
     problem = Problem(
         start,
@@ -222,5 +221,5 @@ def _waits(key: Key, stream: int, *shape: int) -> Array:
 
 
 def _flat(pull: plans.Hourly) -> Positions:
-    pull = lax.optimization_barrier(pull)  # fused into the transpose, its work is not vectorised
+    pull = stored(pull)  # fused into the transpose, its work is not vectorised
     return pull.swapaxes(0, 1).reshape(pull.shape[1], -1)
