@@ -83,7 +83,8 @@ slurmd -D -N localhost >slurmd.log 2>&1 &
 started+=($!)
 await "sinfo --noheader --format=%t | grep -x idle"
 
-sweep=(ffjax -m case=sni-saturday periods=20 method=paper tracking=none swarm.iterations=40
+# Long enough that a cancelled task cannot finish in the seconds that Slurm still gives it.
+sweep=(ffjax -m case=sni-saturday periods=20 method=paper tracking=none swarm.iterations=150
     swarm.fireflies=10,50 'swarm.alpha=range(0.1,1,0.1)' swarm.gamma=0.1,1,10 "runs=${RUNS:-200}")
 slurm=(hydra/launcher=submitit_slurm hydra.sweeper.tasks=2 hydra.launcher.mem_gb=4
     "output=on slurm")

@@ -48,6 +48,7 @@ def test_a_schedule_that_fails_the_checker_is_never_reported(day, monkeypatch):
         return [Found(best=off, first=off, curve=np.zeros(steps), evaluations=1)]
 
     monkeypatch.setattr(MeritEncoding, "decode_many", idle)
+    monkeypatch.setattr(MeritEncoding, "completed", lambda self, found, states: found)
     result = ffjax.solve(day)
     assert (result.found_by, result.swarm_cost, result.initial_cost) == ("highs", None, None)
     assert "HiGHS" in result.message
