@@ -71,11 +71,16 @@ def trace(
     )
 
 
-def executable(runner: Runner, program: Program, settings: Settings, layout: CallLayout) -> Any:
-    """`trace`, compiled for the runner's devices."""
+def executable(
+    runner: Runner,
+    program: Program,
+    settings: Settings,
+    layout: CallLayout,
+    devices: Sequence[jax.Device],
+) -> Any:
+    """`trace`, compiled."""
     identity = program.advance, (program.static, layout), (program.data, take(settings, 0))
-    traced = partial(trace, program, settings, layout, runner.devices)
-    return runner.compile(identity, runner.devices, traced)
+    return runner.compile(identity, devices, partial(trace, program, settings, layout, devices))
 
 
 def _share(program: Program, layout: CallLayout) -> Callable[..., Any]:
@@ -187,7 +192,7 @@ class Kernel:
         return arrays if self._runner.platform == "cpu" else jax.device_put(arrays, sharding)
 
     def _compile(self, layout: CallLayout) -> Any:
-        return executable(self._runner, self._program, self._like, layout)
+        return executable(self._runner, self._program, self._like, layout, self._runner.devices)
 
     def _call(
         self,

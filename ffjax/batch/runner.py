@@ -234,9 +234,8 @@ class Runner:
         text = lowered.as_text()
         name, build = hashlib.sha256(text.encode()).hexdigest(), partial(self._build, lowered)
         # The text does not say which Python function a callback calls.
-        found = (
-            build() if "callback" in text else cache.fetch(name, on, build, tree=lowered.out_tree)
-        )
+        fetch = partial(cache.fetch, name, on, build, tree=lowered.out_tree)
+        found = build() if "callback" in text else fetch()
         return _Throttled(found) if _BATCHED_LAPACK.search(text) else found
 
     def _build(self, lowered: Lowered, quick: bool = False) -> Compiled:

@@ -21,7 +21,7 @@ def fly(runner: Runner, program: Program, settings: Settings) -> Any:
         return runner.call(whole_run, static, program.data, take(settings, 0))
     with runner.device_time():
         layout = _layout(runner, program)
-        compiled = executable(runner, program, settings, layout)
+        compiled = executable(runner, program, settings, layout, runner.devices[:1])
         data, settings = repeated((program.data, take(settings, 0)), layout.width * layout.depth)
         active = np.arange(layout.depth) == 0
         state = compiled(data, settings, blank_of(compiled), active, span_of(range(program.steps)))
@@ -30,7 +30,7 @@ def fly(runner: Runner, program: Program, settings: Settings) -> Any:
 
 def prepare(runner: Runner, program: Program, settings: Settings) -> None:
     """On a CPU, compile what `fly` runs. Batches of such runs need the same."""
-    executable(runner, program, settings, _layout(runner, program))
+    executable(runner, program, settings, _layout(runner, program), runner.devices[:1])
 
 
 def _layout(runner: Runner, program: Program) -> CallLayout:

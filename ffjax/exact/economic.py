@@ -146,8 +146,8 @@ def _ranges(
     # Renewables, and then shed load, make way for reserve even where a unit would be cheaper.
     capacity = limits.ceiling.sum(axis=-1)
     rest = demand - np.maximum(capacity - case.reserve[at], limits.low.sum(axis=-1))
-    forced = np.minimum(np.maximum([rest, rest - most], [least, 0 * least]), [most, sheddable])
-    low = np.concatenate([limits.low, forced.T], axis=1)
+    taken, shed = rest.clip(least, most), (rest - most).clip(0, sheddable)
+    low = np.column_stack([limits.low, taken, shed])
     return low, np.column_stack([limits.high, most, sheddable]), demand
 
 

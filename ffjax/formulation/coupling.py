@@ -272,9 +272,8 @@ class Coupling:
         slacks = by_period(self._slack_columns())
         over_cap = values_of(self.cap.excess, spent).item()
         energy = by_period([columns for kind in stored for columns in kind.priced]).sum()
-        return Costs(
-            by_period(tables) + slacks, float(energy + over_cap), float(slacks.sum() + over_cap)
-        )
+        spanning, penalties = float(energy + over_cap), float(slacks.sum() + over_cap)
+        return Costs(by_period(tables) + slacks, spanning, penalties)
 
     def reserve_given(self, solution: Solution) -> ByPeriod:
         """The MW of reserve from storage and reservoirs."""

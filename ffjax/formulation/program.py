@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
@@ -47,16 +46,13 @@ class Entries(NamedTuple):
     @classmethod
     def of(cls, where: Bool[np.ndarray, "..."], terms: Iterable[Term]) -> Entries:
         """The terms' coefficients, with a row from 0 up for each true element of `where`."""
-        rows, parts = where.cumsum() - 1, []
+        index, parts = np.nonzero(where), []
         for coefficients, columns in terms:
-            further = columns.shape[where.ndim :]
-            shape = where.shape + further
-            kept = where.reshape(where.shape + (1,) * len(further)) & (columns != ABSENT)
-            kept &= np.not_equal(coefficients, 0)
-            chosen, values = (np.broadcast_to(own, shape)[kept] for own in (columns, coefficients))
-            parts.append(
-                cls(rows[np.flatnonzero(kept) // max(math.prod(further), 1)], chosen, values)
-            )
+            shape = where.shape + columns.shape[where.ndim :]
+            chosen = np.broadcast_to(columns, shape)[index]
+            values = np.broadcast_to(coefficients, shape)[index]
+            kept = np.nonzero((chosen != ABSENT) & (values != 0))
+            parts.append(cls(kept[0], chosen[kept], values[kept]))
         return cls.join(parts)
 
     @classmethod

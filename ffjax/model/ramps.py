@@ -107,9 +107,7 @@ def _carry(
     """Carry the limits along the ramps, in place. A pass each way leaves only reachable values."""
     linked, fleet = on[1:] & on[:-1], case.fleet
     free = 2 * np.fmax(fleet.p_max, fleet.initial_power)  # a ramp that cannot bind
-    up, down = (
-        np.where(linked, np.minimum(ramp, free), free) for ramp in (fleet.ramp_up, fleet.ramp_down)
-    )
+    up, down = np.minimum(np.where(linked, [[fleet.ramp_up], [fleet.ramp_down]], np.inf), free)
     np.minimum(high[1:], _reachable(high, up), out=high[1:])
     np.maximum(low[1:], -_reachable(-low, down), out=low[1:])
     np.minimum(high[:-1], _reachable(high[::-1], down[::-1])[::-1], out=high[:-1])

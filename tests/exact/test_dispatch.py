@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ffjax import load_case
+from ffjax import load_case, solve
 from ffjax.check import verify
 from ffjax.exact import Dispatcher, dispatch, dispatch_many, system_prices
+from ffjax.formulation import dispatcher
 from ffjax.model import Feature, KronLosses, RampRule, Renewable, Schedule, Unit
 from tests.truth import cheapest_dispatch, commitments, make_case, random_case, servable_case
 
@@ -159,3 +160,22 @@ def test_a_copied_dispatcher_costs_what_a_new_one_does_and_leaves_its_source_alo
     assert copies[0].objective != pytest.approx(first.objective)
     assert np.array_equal(copies[0].duals.energy, copies[1].duals.energy)
     assert source.solve(everyone).objective == pytest.approx(first.objective)
+
+
+def test_like_renewables_share_a_curtailment_and_unlike_ones_go_by_merit():
+    def plant(name, least, most, cost):
+        return Renewable(name, np.full(2, least), np.full(2, most), cost=cost)
+
+    plants = plant("a", 10.0, 30.0, 1.0), plant("dear", 0.0, 50.0, 2.0), plant("b", 0.0, 60.0, 1.0)
+    case = make_case([Unit(name="gas", p_max=100, cost_linear=9)], [50, 100], curtailable=plants)
+    found = dispatch(case, np.ones((2, 1), bool))
+    assert found.schedule.power == pytest.approx(np.array([[0, 20, 0, 30], [0, 30, 10, 60]]))
+    assert verify(case, found.schedule).cost == pytest.approx(50 + 110)
+
+
+def test_a_large_lps_prices_are_those_of_raising_each_period_in_turn(monkeypatch):
+    case = load_case("sni-hydro")
+    schedule = solve(case).schedule
+    sampled = system_prices(case, schedule)
+    monkeypatch.setattr(dispatcher, "_SMALL_LP", np.inf)
+    assert sampled.mean == pytest.approx(system_prices(case, schedule).mean, rel=1e-3)

@@ -2,17 +2,22 @@
 
 import gc
 import math
+import os
+import subprocess
+import sys
 import time
 import weakref
 from dataclasses import replace
+from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
 
 import ffjax
+from experiments.benchmark.fleets import ramped_fleet
 from ffjax import exact
-from ffjax.batch import devices, gather
+from ffjax.batch import devices, gather, single
 from ffjax.batch.kernel import Kernel
 from ffjax.batch.runner import Runner
 from ffjax.model import Renewable, Scenario
@@ -168,3 +173,28 @@ def test_the_best_of_many_runs_reports_the_first_population_that_it_has_alone(na
     best = ffjax.solve(case, swarm=swarm, runs=12)
     alone = ffjax.solve(case, swarm=swarm, seed=best.seed)
     assert best.cost == alone.cost < alone.initial_cost == best.initial_cost
+
+
+def test_a_ramped_runs_later_flights_cost_the_same_on_several_devices():
+    script = (
+        "import ffjax; from experiments.benchmark.fleets import ramped_fleet\n"
+        "print(repr(ffjax.solve(ramped_fleet(3)).cost))"
+    )
+    env, root = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, Path(__file__).parents[2]
+    printed = subprocess.check_output([sys.executable, "-c", script], env=env, cwd=root, text=True)
+    assert float(printed) == ffjax.solve(ramped_fleet(3)).cost
+
+
+def test_the_later_flights_of_several_runs_are_gathered_as_on_a_gpu(monkeypatch):
+    case, call, gathered = ramped_fleet(3), Runner.call, set()
+
+    def recording(self, function, static, *arrays):
+        if function is gather._vmapped:
+            gathered.add(static[0].function)
+        return call(self, function, static, *arrays)
+
+    apart = ffjax.solve(case, runs=2)
+    monkeypatch.setattr(Runner, "gathers", True)
+    monkeypatch.setattr(Runner, "call", recording)
+    assert ffjax.solve(case, runs=2).cost == pytest.approx(apart.cost, rel=2e-3)
+    assert single.whole_run in gathered

@@ -36,11 +36,10 @@ class Renewables(Resource):
         np.add.at(pooled.T, self._pool, own.T)
         self.power = [(1, program.add_columns(np.logical_or(*pooled), costs, *pooled))]
 
-        least, most = pooled[..., self._pool]
-        self._share = np.divide(
-            own[1] - own[0], most - least, np.zeros(costs.shape), where=most > least
-        )
-        self._offset = own[0] - self._share * least
+        self._least, (self._pool_least, pool_most) = own[0], pooled[..., self._pool]
+        span = pool_most - self._pool_least
+        self._share = np.divide(own[1] - own[0], span, np.zeros(span.shape), where=span > 0)
 
     def read(self, solution: Solution) -> Float[np.ndarray, "period resource"]:
-        return self._offset + self._share * super().read(solution)[:, self._pool]
+        above = super().read(solution)[:, self._pool] - self._pool_least
+        return self._least + self._share * above

@@ -48,9 +48,8 @@ class ReducedProblem:
         core, shape = self.arrays.core, self.shape._replace(learned=columns.blocks.shape[1])
         joined = cuts.with_learned(core.cuts, columns)
         joined = cuts.with_proximal_term(joined, shape.trials, proximity * core.size)
-        return replace(
-            self, arrays=self.arrays._replace(core=core._replace(cuts=joined)), shape=shape
-        )
+        arrays = self.arrays._replace(core=core._replace(cuts=joined))
+        return replace(self, arrays=arrays, shape=shape)
 
     def program(self, fireflies: int, iterations: int) -> Program:
         return swarm.program(self.shape, self.arrays, fireflies, iterations)
@@ -140,14 +139,12 @@ def without_cuts(
     outside[core] = False
     floor = relaxation.bill - reference
     floor += np.einsum("mtu,mtu,u->t", reduced, where, outside)
-    stake = np.abs(reduced - unusable).max(axis=(0, 1)) + np.abs(whole.rules.off.switch_cost).max(
-        axis=0
-    )
+    stake = np.abs(reduced - unusable).max(axis=(0, 1))
+    stake += np.abs(whole.rules.off.switch_cost).max(axis=0)
     pull_cost = 4 * (stake + whole.price_scale * size) + 1e-9
     sizes = size[0, core][size[0, core] > 0]
-    full_load = np.abs(offers.cost(fleet, offers.deliverable(fleet, size - fleet.p_min))).max(
-        axis=0
-    )
+    span = offers.deliverable(fleet, size - fleet.p_min)
+    full_load = np.abs(offers.cost(fleet, span)).max(axis=0)
     long_blocks = relaxation.one_bus is not None or len(reduced) == len(modes.MODES)
     arrays = swarm.Arrays(
         core=descent.Core(
