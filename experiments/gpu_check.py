@@ -17,7 +17,7 @@ from typing import Any
 
 import jax
 from jax.experimental import topologies
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Traced
 
 import ffjax
@@ -140,8 +140,9 @@ def programs(job: str, device: jax.Device) -> Iterator[tuple[str, Traced]]:
     assert isinstance(method, SwarmMethod), f"{method_name} runs on the host"
     run = method.defaults(case)
     program = method.encode(case, runner, FIREFLY, math.inf).program(run.fireflies, run.iterations)
+    sharding = NamedSharding(Mesh([device], ("run",)), PartitionSpec())
     for function, (static, arrays) in runner.calls.items():
-        placed = jax.jit(partial(function, static), in_shardings=SingleDeviceSharding(device))
+        placed = jax.jit(partial(function, static), in_shardings=sharding)
         yield function.__name__, placed.trace(*arrays)
     layout = kernel.CallLayout(WIDTH, block=kernel.block_of(program, "gpu"))
     yield f"{WIDTH} swarms", kernel.trace(program, settings_of([run]), layout, [device])

@@ -58,10 +58,14 @@ KEYS: dict[str, Callable[[str], Any]] = {
 
 
 def main(words: list[str]) -> None:
+    usage = f"{__doc__}\nTables: {', '.join(TABLES)}."
+    if {"help", "--help"} & set(words):
+        print(usage)
+        return
     given = dict(word.split("=", 1) for word in words if "=" in word)
     names = [word for word in words if "=" not in word] or list(TABLES)
     if unknown := [*(given.keys() - KEYS), *(set(names) - TABLES.keys())]:
-        sys.exit(f"Not known: {', '.join(unknown)}. Tables: {', '.join(TABLES)}.\n\n{__doc__}")
+        sys.exit(f"Not known: {', '.join(unknown)}.\n\n{usage}")
     options = Options(**{key: KEYS[key](text) for key, text in given.items()})
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
     for name in names:
