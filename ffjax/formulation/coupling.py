@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ffjax.formulation.basis import Vertex
 from ffjax.formulation.constraints.balance import Balance, Islands
 from ffjax.formulation.constraints.emissions import EmissionCap
 from ffjax.formulation.constraints.lines import LineLimit, LineLimits
@@ -80,6 +81,14 @@ class Costs(NamedTuple):
     @property
     def total(self) -> float:
         return float(self.by_period.sum() + self.spanning)
+
+
+class WarmStart(NamedTuple):
+    """The part of a vertex that means the same in every program of a case that has slacks."""
+
+    limits: tuple[LineLimit, ...]
+    vertex: Vertex
+    """Of the columns and rows that a `Coupling` begins with, and then of the limits' rows."""
 
 
 class Coupling:
@@ -189,6 +198,25 @@ class Coupling:
             with self._owning():
                 self.lines.add(limits)
 
+    def warm_start(self, vertex: Vertex) -> WarmStart:
+        """The part of a vertex of this program that another of the case can start from."""
+        (columns, rows), vertex = self._common(self.limits), vertex.grown(self.program)
+        own = Vertex(vertex.columns[columns], vertex.rows[rows], vertex.duals[rows])
+        return WarmStart(self.limits, own)
+
+    def vertex(self, start: WarmStart) -> Vertex:
+        """The same in this program, which gets rows for its limits."""
+        self.add_limits(start.limits)
+        (columns, rows), vertex = self._common(start.limits), Vertex.unknown(self.program)
+        vertex.columns[columns], vertex.rows[rows], vertex.duals[rows] = start.vertex
+        return vertex
+
+    def _common(self, limits: Iterable[LineLimit]) -> tuple[Columns, Columns]:
+        """The columns and rows that it began with, and the rows of these limits."""
+        columns, rows = (np.arange(span.start, span.stop) for span in self._spans[0])
+        lines = [self.lines.rows[limit] for limit in limits] if self.lines else []
+        return columns, np.append(rows, np.array(lines, int))
+
     def injections(self, solution: Solution) -> Float[np.ndarray, "period bus"]:
         """Supply less load at each bus of the network."""
         place, column, value = self._supply
@@ -239,8 +267,7 @@ class Coupling:
         )
         own = np.zeros(len(program.row_lower))
         own[rows] = values_of(rows, duals)
-        row, column, value = Entries.join(program.entries)
-        reduced = program.cost - np.bincount(column, own[row] * value, len(program.cost))
+        reduced = program.reduced_costs(own)
         prices, (output, headroom) = self.prices(own), self._constants
         fleet, buses = self.case.fleet, self.case.column_buses[self.case.columns.units]
         earned = (prices.energy[:, buses] - prices.emission * fleet.emissions) * output

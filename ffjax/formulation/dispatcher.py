@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ffjax.formulation.constraints.lines import LineLimit
-from ffjax.formulation.coupling import Costs, Coupling, Prices
+from ffjax.formulation.coupling import Costs, Coupling, Prices, WarmStart
 from ffjax.formulation.grid import grid_of
 from ffjax.formulation.highs import LpSolution, Simplex
 from ffjax.formulation.program import LinearProgram
@@ -94,12 +94,17 @@ class Dispatcher:
     """
 
     def __init__(
-        self, case: Case, penalty: float | None = None, limits: Iterable[LineLimit] = ()
+        self,
+        case: Case,
+        penalty: float | None = None,
+        limits: Iterable[LineLimit] = (),
+        start: WarmStart | None = None,
     ) -> None:
         self.case = case
         self._prohibitive, self._passes = prohibitive_penalty(case), _MOST_PASSES
         self.penalty = self._prohibitive if penalty is None else penalty
         self._build(limits)
+        self._lp.start = start and self.coupling.vertex(start)
 
     def copy(self) -> Dispatcher:
         """One that goes on from the same basis and rows, and shares only what never changes."""

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ffjax.errors import InputError
+from ffjax.formulation.basis import AT_LOWER, AT_UPPER, BASIC, Vertex
 from ffjax.formulation.program import Entries, LinearProgram
 
 if TYPE_CHECKING:
@@ -77,6 +78,8 @@ class Simplex:
         defaults = {"presolve": "off", "solver": "simplex", "simplex_dual_edge_weight_strategy": 1}
         self._options, self._sent = defaults | options, LinearProgram()
         self._first_basis: Any = None
+        self.start: Vertex | None = None
+        """If set, the next solve starts here, and not from the last basis."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Simplex:
         """A copy starts from this one's basis, and takes no memory in HiGHS until it is solved."""
@@ -96,6 +99,7 @@ class Simplex:
     def solve(self, deadline: float = math.inf) -> LpSolution | None:
         """The optimum. None if there is none, or if the deadline came first."""
         self._send_changes()
+        self._send_start()
         highs, status = self._highs, self._run(deadline)
         if status not in ("kOptimal", "kModelEmpty", "kTimeLimit"):
             # An old basis can be too ill-conditioned to go on from.
@@ -106,8 +110,29 @@ class Simplex:
         if status not in ("kOptimal", "kModelEmpty"):
             return None
         solution = highs.getSolution()
-        values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        values = np.fromiter(solution.col_value, float, len(self.program.cost))
+        duals = np.fromiter(solution.row_dual, float, len(self.program.row_lower))
         return LpSolution(values, duals, float(self.program.cost @ values) + self.program.offset)
+
+    def vertex(self, last: LpSolution) -> Vertex:
+        """That of the last solve, which gave this solution."""
+        columns = np.where(last.values > self._sent.lower, AT_UPPER, AT_LOWER)
+        rows = np.where(np.isinf(self._sent.row_lower) | (last.duals < 0), AT_UPPER, AT_LOWER)
+        basic = self._highs.getBasicVariables()[1]
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
+        return Vertex(columns, rows, last.duals)
+
+    def _send_start(self) -> None:
+        import highspy
+
+        if self.start is None:
+            return
+        columns, rows, _ = self.start.completed(self.program)
+        names = np.array([highspy.HighsBasisStatus(at) for at in (AT_LOWER, BASIC, AT_UPPER)])
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = names[columns].tolist(), names[rows].tolist()
+        basis.alien, self.start = True, None
+        self._highs.setBasis(basis)
 
     def _run(self, deadline: float) -> str:
         left = deadline - time.monotonic()

@@ -151,6 +151,10 @@ class LinearProgram:
             places = row[kept].astype(np.int32), column[kept].astype(np.int32)
             self.entries.append(Entries(*places, value[kept].astype(float)))
 
+    def reduced_costs(self, duals: Float[np.ndarray, " row"]) -> Float[np.ndarray, " column"]:
+        row, column, value = Entries.join(self.entries)
+        return self.cost - np.bincount(column, duals[row] * value, len(self.cost))
+
     @property
     def rows(self) -> Rows:
         row, column, value = Entries.join(self.entries)

@@ -17,7 +17,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ffjax import formulation
-from ffjax.formulation import Coupling, Linear, LinearProgram, LineLimit, Simplex
+from ffjax.formulation import Coupling, Linear, LinearProgram, Simplex
+from ffjax.formulation.coupling import WarmStart
 from ffjax.formulation.outlets import outlets_of
 from ffjax.model import Case, Schedule
 from ffjax.relaxation import offers, plans, rules, system
@@ -57,7 +58,7 @@ class Decomposition:
     """What storage and reservoirs cost over the whole case, the value of water included."""
     reserve: Float[np.ndarray, " period"]
     """What the thermal units must hold."""
-    limits: tuple[LineLimit, ...]
+    start: WarmStart
 
 
 def unit_prices(
@@ -95,7 +96,7 @@ def decompose(
     envelope = _envelope_prices(case, whole, penalty)
     if envelope is None:
         return None
-    prices, limits = envelope
+    prices, start = envelope
     responses = system.respond(whole, prices)
     spread = FIRST_SPREAD if whole.ramped or whole.rules.off.switch_cost.any() else NARROW_SPREAD
 
@@ -105,12 +106,12 @@ def decompose(
 
     on, start_cost = offer()
     fleet = system.only(np.arange(count), whole.offers)
-    master = Master(case, fleet, on[:, 0], start_cost[0], penalty, limits)
+    master = Master(case, fleet, on[:, 0], start_cost[0], penalty, start)
     coupling, bound, objective = master.coupling, -math.inf, math.inf
     for number in range(1, ROUNDS + 1):
         # The first plans answer the envelope's prices, so they prove nothing about the master's.
         added = master.add_plans(on, start_cost) or number == 1
-        solution = master.simplex.solve()
+        solution = master.solve()
         if solution is None:
             return None
         duals = coupling.prices(solution.duals)
@@ -140,7 +141,7 @@ def decompose(
         other_costs=costs.by_period,
         stored_cost=costs.spanning,
         reserve=coupling.thermal_reserve(values),
-        limits=coupling.limits,
+        start=master.warm_start,
     )
 
 
@@ -156,7 +157,7 @@ def _lane_costs(
 
 def _envelope_prices(
     case: Case, whole: System, penalty: float
-) -> tuple[Multipliers, tuple[LineLimit, ...]] | None:
+) -> tuple[Multipliers, WarmStart] | None:
     """First prices and line limits, from units that give any output at their full-load cost."""
     fleet = system.only(np.arange(len(case.units)), whole.offers)
     span = offers.deliverable(fleet, fleet.width.sum(axis=0))
@@ -176,8 +177,12 @@ def _envelope_prices(
         penalty=penalty,
     )
     outlets_of(case).leave_out_of(coupling)
-    solution = coupling.solve(Simplex(program))
-    if solution is None:
-        return None
-    still = np.zeros(shape)
-    return unit_prices(case, whole, coupling.prices(solution.duals), still, still), coupling.limits
+    simplex, before = Simplex(program), -math.inf
+    while solution := simplex.solve():
+        vertex, objective = simplex.vertex(solution), solution.objective
+        # Rows that only move free energy about leave the prices as they are.
+        if not coupling.refine(solution.values) or objective - before < TOLERANCE * abs(objective):
+            duals, still = coupling.prices(solution.duals), np.zeros(shape)
+            return unit_prices(case, whole, duals, still, still), coupling.warm_start(vertex)
+        before = objective
+    return None

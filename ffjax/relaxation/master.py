@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ffjax.formulation import ABSENT, Coupling, Linear, LinearProgram, LineLimit, Simplex
+from ffjax.formulation import ABSENT, Coupling, Linear, LinearProgram, LpSolution, Simplex
+from ffjax.formulation.basis import UNKNOWN
+from ffjax.formulation.coupling import WarmStart
 from ffjax.formulation.outlets import outlets_of
 from ffjax.formulation.program import Entries, values_of
 from ffjax.model import Case
@@ -50,7 +52,7 @@ class _CellColumns(NamedTuple):
 
 
 class Master:
-    """Grows by `add_plans` and `add_broken_ramps`. Each `simplex.solve` starts from the last."""
+    """Grows by `add_plans` and `add_broken_ramps`. Each `solve` starts from the last."""
 
     def __init__(
         self,
@@ -59,7 +61,7 @@ class Master:
         first: Bool[np.ndarray, "period unit"],
         start_cost: Float[np.ndarray, " unit"],
         penalty: float,
-        limits: tuple[LineLimit, ...],
+        start: WarmStart,
     ) -> None:
         self._fleet, self._start_cost = fleet, start_cost
         self._knots, self._cost = _knots(fleet)
@@ -84,9 +86,20 @@ class Master:
         )
         self._columns = _CellColumns.of(self._least, 1.0, self._knots[..., :1])
         self._columns = self._columns.joined(_CellColumns.of(self._fill, 0.0, 1.0))
-        self.coupling = Coupling(program, case, *self._thermal(self._columns), penalty, limits)
+        self.coupling = Coupling(program, case, *self._thermal(self._columns), penalty)
         outlets_of(case).leave_out_of(self.coupling)
-        self.simplex = Simplex(program)
+        self._simplex, self._vertex = Simplex(program), self.coupling.vertex(start)
+        self._simplex.start = self._vertex
+
+    def solve(self) -> LpSolution | None:
+        """The optimum, from the last one. None if there is none."""
+        if solution := self._simplex.solve():
+            self._vertex = self._simplex.vertex(solution)
+        return solution
+
+    @property
+    def warm_start(self) -> WarmStart:
+        return self.coupling.warm_start(self._vertex)
 
     def add_plans(
         self,
@@ -183,6 +196,18 @@ class Master:
         self.coupling.add_thermal(*self._thermal(added))
         place, column, value = self._ramp_terms(added)
         program.add_entries(self._ramp_rows.ravel()[place], column, value)
+        self._price(rows[cells], np.hstack([self._least[cells], fill, ends[cells]]))
+
+    def _price(self, rows: Int[np.ndarray, " cell"], columns: Int[np.ndarray, "cell n"]) -> None:
+        """Start the next solve with each of these new rows priced at the best of its columns.
+
+        At a price of 0 the plans that touch them would all seem alike, and cost many pivots.
+        """
+        program, present = self.program, columns != ABSENT
+        self._simplex.start = self._vertex = start = self._vertex.grown(program)
+        start.columns[columns[present]] = UNKNOWN
+        reduced = np.where(program.upper > 0, program.reduced_costs(start.duals), np.inf)
+        start.duals[rows] = np.where(present, reduced[columns], np.inf).min(axis=1)
 
     def _thermal(self, own: _CellColumns) -> tuple[Linear, Linear]:
         """The output and the headroom that these columns give."""

@@ -27,7 +27,7 @@ class OneBus:
     """`system` and `prices` are the equivalent on one bus."""
 
     def __init__(self, case: Case, whole: System, solved: Decomposition) -> None:
-        self._case, self._solved = case, solved
+        self._case, self.solved = case, solved
         columns, power = case.columns, solved.schedule.power
         weight = np.maximum(case.bus_loads, 0) + 1e-9
         price = np.average(solved.duals.energy, axis=1, weights=weight)[:, None]
@@ -86,9 +86,9 @@ class OneBus:
     def transfers(self, schedule: Schedule) -> Float[np.ndarray, " period"]:
         """What each period pays for the stored energy and the capped emissions that it uses
         beyond those of the relaxation's solution, and an equal part of what they cost there."""
-        change = schedule.power - self._solved.schedule.power
-        cost = self._solved.duals.emission * (change @ self._emissions)
-        cost += self._solved.stored_cost / len(cost)
+        change = schedule.power - self.solved.schedule.power
+        cost = self.solved.duals.emission * (change @ self._emissions)
+        cost += self.solved.stored_cost / len(cost)
         (up, down), more = self._steps[0], change[:, self._stored]
         return cost + (np.where(more > 0, up, down) * more).sum(axis=1)
 
@@ -97,7 +97,7 @@ class OneBus:
     ) -> Float[np.ndarray, " period"]:
         """What stores and reservoirs would gain at these prices, if each period stood alone."""
         (up, down), (above, below), price = *self._steps, self._earned(duals)
-        more = (schedule.power - self._solved.schedule.power)[:, self._stored]
+        more = (schedule.power - self.solved.schedule.power)[:, self._stored]
         best = np.maximum(np.maximum((price - up) * above, (down - price) * below), 0)
         return (best - (price - np.where(more > 0, up, down)) * more).sum(axis=1)
 
@@ -106,12 +106,12 @@ class OneBus:
 
         The first is for each step from one period to the next.
         """
-        case, own = self._case, self._solved.duals
+        case, own = self._case, self.solved.duals
         energy = np.array([store.p_max for store in case.storage]) * case.step_hours
         flow = np.array([r.p_max / (r.productivity or np.inf) for r in case.reservoirs])
         change = np.abs(duals.storage - own.storage) @ energy
         change += np.abs(duals.water - own.water) @ flow * HM3_PER_FLOW_HOUR * case.step_hours
-        tonnes = np.abs(self._solved.schedule.power @ self._emissions).mean()
+        tonnes = np.abs(self.solved.schedule.power @ self._emissions).mean()
         return np.minimum(change[1:], change[:-1]), abs(duals.emission - own.emission) * tonnes
 
     def _earned(self, duals: formulation.Prices) -> Float[np.ndarray, "period plant"]:

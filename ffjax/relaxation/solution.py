@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ffjax.batch.runner import Runner
-from ffjax.formulation import LineLimit
+from ffjax.formulation.coupling import WarmStart
 from ffjax.formulation.outlets import outlets_of
 from ffjax.model import Case, Feature
 from ffjax.relaxation import decomposition, modes, offers, plans, prices, rules, system
@@ -64,8 +64,8 @@ class Relaxation:
     carried: Float[np.ndarray, "period unit"] | None = None
     """Its mean output above p_min in the periods that `modes.carries`. From the ascent only."""
     one_bus: OneBus | None = None
-    limits: tuple[LineLimit, ...] = ()
-    """The line limits that were found to bind."""
+    start: WarmStart | None = None
+    """For a dispatch: the master's last basis, and the line limits that were found to bind."""
 
     @cached_property
     def rounded(self) -> System:
@@ -155,7 +155,7 @@ def _decomposed(
         ideal=ideal,
         regret=regret,
         one_bus=one_bus,
-        limits=solved.limits + outlets_of(case).limits(),
+        start=solved.start,
     )
 
 

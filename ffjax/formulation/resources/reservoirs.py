@@ -30,10 +30,16 @@ class Reservoirs(Resource):
         every = np.ones((len(case.demand), len(plants)), dtype=bool)
         self.hm3 = HM3_PER_FLOW_HOUR * case.step_hours
         """The volume of one unit of `gain`."""
-        self.output = program.add_columns(every, 0, 0, stated("p_max"))
-        self.flow = program.add_columns(every, 0, stated("flow_min"), stated("flow_max"))
+        productivity, linear = stated("productivity"), stated("has_head") == 0
+        plain = linear & (productivity > 0) & (stated("power_v") == 0)
+        plain &= stated("power_constant") == 0
+        self.output = program.add_columns(every & ~plain, 0, 0, stated("p_max"))
+        """ABSENT for a plant whose power is a multiple of its flow, which spares a row too."""
+        scale = np.where(plain, productivity, 1.0)
+        full = np.minimum(stated("flow_max"), np.where(plain, stated("p_max") / scale, np.inf))
+        self.flow = program.add_columns(every, 0, stated("flow_min"), full)
         self.spill = program.add_columns(every, 0, 0, stated("spill_max"))
-        self.power = [(1, self.output)]
+        self.power = [(scale, np.where(plain, self.flow, self.output))]
         self.reserve_up_to = np.where(stated("gives_reserve"), stated("p_max"), np.nan)
 
         initial = stated("volume_initial")
@@ -59,10 +65,10 @@ class Reservoirs(Resource):
             for release in (self.flow, self.spill):
                 program.add_entries(self.balance[:, below], earlier(release[:, above], delay), -1)
 
-        terms = [(1, self.output), (-stated("productivity"), self.flow)]
+        terms = [(1, self.output), (-productivity, self.flow)]
         terms.append((-stated("power_v") * self.hm3, self.gain))
         rest = stated("power_v") * initial + stated("power_constant")
-        program.add_rows(every & (stated("has_head") == 0), terms, rest, rest)
+        program.add_rows(every & linear & ~plain, terms, rest, rest)
         self.head = Head(program, case, self)
 
     @property

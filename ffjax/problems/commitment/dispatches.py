@@ -13,10 +13,12 @@ from jaxtyping import Bool
 from ffjax import exact
 from ffjax.check import cost_table
 from ffjax.formulation import Dispatcher, LpDispatch
+from ffjax.formulation.outlets import outlets_of
 from ffjax.model import Case, Feature, Schedule
 from ffjax.problems.commitment import cuts, learning
 from ffjax.problems.commitment.learning import LearnedCut
 from ffjax.problems.commitment.limits import Shortfalls
+from ffjax.problems.commitment.pockets import pocket_cuts
 from ffjax.problems.commitment.pool import COLUMNS, WHOLE_SYSTEM_COLUMNS, Pool
 from ffjax.relaxation import modes
 from ffjax.relaxation.decomposition import padded
@@ -53,7 +55,10 @@ class Dispatches:
         self.incumbent: Incumbent | None = None
         self._seen: set[bytes] = set()
         width = WHOLE_SYSTEM_COLUMNS if relaxation.one_bus else COLUMNS
-        self.pool = Pool.of(width, learning.relaxation_cut(relaxation)) if self.learns else None
+        self.pool: Pool | None = None
+        if self.learns:
+            first = learning.relaxation_cut(relaxation)
+            self.pool = Pool.of(width, first, *pocket_cuts(case, relaxation, first))
         self.shortfalls = Shortfalls.none(relaxation.system) if relaxation.system.ramped else None
 
     def copy(self) -> Dispatches:
@@ -85,7 +90,8 @@ class Dispatches:
         priced = case.unserved_cost, case.overload_cost, case.reserve_shortfall_cost
         dearest = max(price or 0.0 for price in priced) * case.step_hours
         typical = float(self._relaxation.system.price_scale)
-        return Dispatcher(case, max(SLACK_PRICE * typical, 10 * dearest), self._relaxation.limits)
+        penalty, start = max(SLACK_PRICE * typical, 10 * dearest), self._relaxation.start
+        return Dispatcher(case, penalty, outlets_of(case).limits(), start)
 
     def _offer(self, schedule: Schedule, slack: float, cost: float) -> None:
         if slack <= SLACK and cost < self.cost:

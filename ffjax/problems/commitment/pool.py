@@ -39,8 +39,11 @@ class Pool(NamedTuple):
     """When each period's block last bound at a dispatch, or `DROPPED` if it taught nothing."""
 
     @classmethod
-    def of(cls, width: int, cut: LearnedCut) -> "Pool":
-        return cls(width, (cut,), np.zeros((1, len(cut.block)), int))
+    def of(cls, width: int, *cuts: LearnedCut) -> "Pool":
+        """A period in which a later cut is the same as the first takes no room."""
+        repeats = np.array([(cut.terms == cuts[0].terms).all(axis=(0, 2)) for cut in cuts])
+        repeats[0] = False
+        return cls(width, cuts, np.where(repeats, DROPPED, 0))
 
     def extended(
         self,
