@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -43,6 +43,18 @@ def overload_prices(case: Case) -> Float[np.ndarray, " line"]:
     price = field(case.network.lines if case.network else (), "overload_cost")
     price[np.isnan(price)] = np.nan if case.overload_cost is None else case.overload_cost
     return price * case.step_hours
+
+
+def limit_factors(grid: Grid, limits: Sequence[LineLimit]) -> Float[np.ndarray, "limit bus"]:
+    """The flow against each limit for a MW injected at a bus."""
+    return np.array([own.sign * grid.factors(own.line, own.outage) for own in limits])
+
+
+def limit_ratings(grid: Grid, limits: Sequence[LineLimit]) -> Float[np.ndarray, " limit"]:
+    """The MW that each limit leaves to the injections, after the flow that phase shifts cause."""
+    _, line, outage, sign = np.transpose(limits)
+    most = np.where(outage == INTACT, grid.limit[line], grid.emergency_limit[line])
+    return most - sign * [grid.loop_flow(own.line, own.outage) for own in limits]
 
 
 class LineLimits:
@@ -101,23 +113,20 @@ class LineLimits:
         if not new:
             return
         program, grid = self._program, self._grid
-        period, line, outage, sign = np.transpose(new)
+        period, line, _, _ = np.transpose(new)
         self.limited[period, self._island[line]] = True
         wanted = np.zeros(self.overload.shape, dtype=bool)
         wanted[period, line] = True
         wanted &= (self.overload == ABSENT) & ~np.isnan(self._price)
         self.overload[wanted] = program.add_columns(wanted, self._price)[wanted]
 
-        most = np.where(outage == INTACT, grid.limit[line], grid.emergency_limit[line])
-        most = most - sign * [grid.loop_flow(limit.line, limit.outage) for limit in new]
-        rows = program.add_rows(
-            np.ones(len(new), bool), [(-1, self.overload[period, line])], upper=most
-        )
+        overload, most = self.overload[period, line], limit_ratings(grid, new)
+        rows = program.add_rows(np.ones(len(new), bool), [(-1, overload)], upper=most)
         self.rows.update(zip(new, rows.tolist(), strict=True))
         entries = []
         for t in np.unique(period):
             own = np.flatnonzero(period == t)
-            factors = self._factors([new[k] for k in own])
+            factors = limit_factors(grid, [new[k] for k in own])
             program.row_upper[rows[own]] -= factors @ self._fixed[t]
             relief, pools = self._shedding.relief(t, factors, self._island[line[own]])
             entries.append(Entries(rows[own], pools, relief))
@@ -140,11 +149,9 @@ class LineLimits:
             self._supply[t].append(Entries(bus[own], supply.column[own], supply.value[own]))
             if limits := by_period.get(t):
                 rows = np.array([self.rows[limit] for limit in limits])
-                entries.append(_coefficients(rows, self._factors(limits), self._supply[t][-1]))
+                factors = limit_factors(self._grid, limits)
+                entries.append(_coefficients(rows, factors, self._supply[t][-1]))
         self._program.add_entries(*Entries.join(entries))
-
-    def _factors(self, limits: list[LineLimit]) -> Float[np.ndarray, "limit bus"]:
-        return np.array([own.sign * self._grid.factors(own.line, own.outage) for own in limits])
 
     def congestion(self, duals: Float[np.ndarray, " row"]) -> ByBus:
         """What the limits add to the price at each bus."""

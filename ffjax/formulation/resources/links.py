@@ -7,12 +7,15 @@ from ffjax.formulation.resources.base import Resource, field
 from ffjax.model import Case
 
 
+def link_range(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most flow of each link."""
+    most, least = field(case.links, "limit"), field(case.links, "flow_min")
+    return np.where(np.isnan(least), -most, least), most
+
+
 class Links(Resource):
     def __init__(self, program: LinearProgram, case: Case) -> None:
-        most, least = field(case.links, "limit"), field(case.links, "flow_min")
-        every = np.ones((len(case.demand), len(most)), dtype=bool)
-        self.power = [
-            (1, program.add_columns(every, 0, np.where(np.isnan(least), -most, least), most))
-        ]
+        every = np.ones((len(case.demand), len(case.links)), dtype=bool)
+        self.power = [(1, program.add_columns(every, 0, *link_range(case)))]
         index = case.network.index if case.network else {}
         self.from_buses = np.array([index[link.from_bus] for link in case.links], dtype=int)

@@ -9,26 +9,30 @@ beforehand, for every period in which the relaxation met the limit.
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
-from ffjax.formulation.constraints.lines import overload_prices
-from ffjax.formulation.grid import INTACT, grid_of
+from ffjax.formulation.constraints.lines import limit_factors, limit_ratings, overload_prices
+from ffjax.formulation.grid import Grid, grid_of
 from ffjax.formulation.resources.base import field, series
+from ffjax.formulation.resources.links import link_range
 from ffjax.model import Case
 from ffjax.problems.commitment.learning import LearnedCut
-from ffjax.relaxation.decomposition import padded
+from ffjax.relaxation.decomposition import Decomposition, padded
 from ffjax.relaxation.solution import PENALTY, Relaxation
 
 POCKETS = 2
-"""The most limits that get a cut in a period. Those that the fewest stops would break come first."""
+"""The most limits that get a cut in a period: those that the fewest stops would break."""
 
 
-class _Supplies(NamedTuple):
-    """Every source of power but shed load, the units first. A link is one at each end."""
+class _Flows(NamedTuple):
+    """The least flow against each limit, as the units' outputs decide it."""
 
-    bus: Int[np.ndarray, " supply"]
-    low: Float[np.ndarray, "period supply"]
-    high: Float[np.ndarray, "period supply"]
+    factors: Float[np.ndarray, "limit bus"]
+    """The flow for each MW injected at a bus."""
+    excess: Float[np.ndarray, " limit"]
+    """MW over the limit with no unit on, and all else giving what helps most."""
+    by_unit: Float[np.ndarray, "limit unit"]
+    """The least that each unit adds to that, as far as the relaxation has it on."""
 
 
 def pocket_cuts(case: Case, relaxation: Relaxation, base: LearnedCut) -> list[LearnedCut]:
@@ -39,80 +43,85 @@ def pocket_cuts(case: Case, relaxation: Relaxation, base: LearnedCut) -> list[Le
     solved = relaxation.one_bus and relaxation.one_bus.solved
     if not (solved and case.network and solved.start.limits):
         return []
-    grid, whole, count = grid_of(case.network), relaxation.stated, len(case.units)
-    limits, supplies = solved.start.limits, _supplies(case, relaxation)
-    period, line, outage, sign = np.transpose(limits)
-    factors = sign[:, None] * np.array([grid.factors(own.line, own.outage) for own in limits])
-    inside = grid.island == grid.island[grid.ends[0, line], None]
-    loads = case.bus_loads[period] * inside
-    low, high = (table[period] * inside[:, supplies.bus] for table in supplies[1:])
+    whole, period = relaxation.stated, np.transpose(solved.start.limits)[0]
+    flows = _least_flows(case, grid_of(case.network), solved)
+    price = _further_prices(case, solved, flows, PENALTY * whole.price_scale)
 
-    # The flow is least if the supplies that add least to it give most. The last one that the load
-    # needs then balances any change, so the factors are taken relative to its bus.
-    order = np.argsort(factors[:, supplies.bus], axis=1)
-    given = np.take_along_axis(high - low, order, axis=1).cumsum(axis=1)
-    needed = (given < np.minimum(loads.sum(axis=1) - low.sum(axis=1), given[:, -1])[:, None]).sum(
-        axis=1
-    )
-    each = np.arange(len(limits))
-    factors = (factors - factors[each, supplies.bus[order[each, needed]], None]) * inside
-    weight = factors[:, supplies.bus]
-    flow = np.minimum(weight * low, weight * high)
-    most = np.where(outage == INTACT, grid.limit[line], grid.emergency_limit[line])
-    most = most - sign * [grid.loop_flow(own.line, own.outage) for own in limits]
-    excess = flow[:, count:].sum(axis=1) - (factors * loads).sum(axis=1) - most
-
-    paid = np.zeros((len(case.demand), len(grid.limit)))
-    np.add.at(paid, (period, line), -solved.start.vertex.duals[-len(limits) :])
-    price = np.fmin(overload_prices(case)[line] - paid[period, line], PENALTY * whole.price_scale)
-    if case.unserved_cost is not None:
-        dearer = case.unserved_cost * case.step_hours - solved.duals.energy[period]
-        relief = np.where(loads > 0, np.maximum(-factors, 0), 0)
-        price = np.minimum(price, (np.maximum(dearer, 0) / (relief + 1e-12)).min(axis=1))
-
-    room, step = (
-        -excess - flow[:, :count].sum(axis=1),
-        np.abs(flow[:, :count]).max(axis=1, initial=0),
-    )
-    stops = np.where((price > 1e-6) & (step > 0), room / (step + 1e-12), np.inf)
+    room = -flows.excess - flows.by_unit.sum(axis=1)
+    largest = np.abs(flows.by_unit).max(axis=1, initial=0)
+    stops = np.where((price > 1e-6) & (largest > 0), room / (largest + 1e-12), np.inf)
     # Parallel lines give the same limit twice.
     _, ranked = np.unique(np.c_[period, stops.round(6)], axis=0, return_index=True)
-    ranked = ranked[stops[ranked] < STOPS]
+    ranked = ranked[np.isfinite(stops[ranked])]
     rank = np.arange(len(ranked)) - np.searchsorted(period[ranked], period[ranked])
+
     ends = whole.offers.p_min + np.array([whole.offers.low, whole.offers.high])
-    cuts = []
+    buses, cuts = case.column_buses[case.columns.units], []
     for number in range(min(POCKETS, rank.max(initial=-1) + 1)):
         own = ranked[rank == number]
         constant, terms = base.constant.copy(), base.terms.copy()
-        constant[period[own]] += price[own] * excess[own]
-        rate = padded(whole, price[own, None] * weight[own, :count])
+        constant[period[own]] += price[own] * flows.excess[own]
+        rate = padded(whole, price[own, None] * flows.factors[own][:, buses])
         terms[:, period[own]] += (rate * ends[:, :, period[own]]).min(axis=0)
         cuts.append(LearnedCut(constant, terms, base.block))
     return cuts
 
 
-STOPS = 1e9
-
-
-def _supplies(case: Case, relaxation: Relaxation) -> _Supplies:
-    """The units give their range as far as the relaxation has them on."""
+def _least_flows(case: Case, grid: Grid, solved: Decomposition) -> _Flows:
     assert case.network
-    periods, share = len(case.demand), relaxation.share[:, : len(case.units)]
-    most, least = field(case.links, "limit"), field(case.links, "flow_min")
-    most = np.minimum(most, np.abs(case.bus_loads).sum(axis=1).max())
-    least = np.where(np.isnan(least), -most, least)
-    ranges = [
+    limits, count = solved.start.limits, len(case.units)
+    period, line, _, _ = np.transpose(limits)
+    inside = grid.island == grid.island[grid.ends[0, line], None]
+    factors, loads = limit_factors(grid, limits), case.bus_loads[period] * inside
+    buses = case.column_buses[: case.columns.links.start]
+    low, high = (table[period] * inside[:, buses] for table in _ranges(case, solved))
+
+    # The flow is least if the plants that add least to it give most. The last one that the load
+    # needs then balances any change, so the factors are taken relative to its bus.
+    order = np.argsort(factors[:, buses], axis=1)
+    given = np.take_along_axis(high - low, order, axis=1).cumsum(axis=1)
+    needed = np.minimum(loads.sum(axis=1) - low.sum(axis=1), given[:, -1])
+    each = np.arange(len(limits))
+    last = buses[order[each, (given < needed[:, None]).sum(axis=1)]]
+    factors = (factors - factors[each, last, None]) * inside
+
+    by_plant = _least(factors[:, buses], low, high)
+    sources = np.array([case.network.index[link.from_bus] for link in case.links], int)
+    along = factors[:, case.column_buses[case.columns.links]] - factors[:, sources]
+    others = by_plant[:, count:].sum(axis=1) + _least(along, *link_range(case)).sum(axis=1)
+    excess = others - (factors * loads).sum(axis=1) - limit_ratings(grid, limits)
+    return _Flows(factors, excess, by_plant[:, :count])
+
+
+def _ranges(case: Case, solved: Decomposition) -> Float[np.ndarray, "2 period plant"]:
+    """The least and the most that each unit, renewable, store and reservoir gives."""
+    periods, share = len(case.demand), solved.share[:, : len(case.units)]
+    kinds = [
         (share * case.fleet.p_min, share * case.available),
         (series(case.curtailable, "p_min", periods), series(case.curtailable, "p_max", periods)),
         (-field(case.storage, "p_charge"), field(case.storage, "p_max")),
         (np.zeros(len(case.reservoirs)), field(case.reservoirs, "p_max")),
-        (least, most),
-        (-most, -least),
     ]
-    low, high = (
-        np.hstack([np.broadcast_to(own, (periods, own.shape[-1])) for own in side])
-        for side in zip(*ranges, strict=True)
-    )
-    sources = [case.network.index[link.from_bus] for link in case.links]
-    buses = np.append(case.column_buses[: case.columns.unserved.start], np.array(sources, int))
-    return _Supplies(buses, low, high)
+    sides = zip(*kinds, strict=True)
+    return np.array([np.hstack([own + np.zeros((periods, 1)) for own in side]) for side in sides])
+
+
+def _least(slope: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return slope * np.where(slope > 0, low, np.where(slope < 0, high, 0))
+
+
+def _further_prices(
+    case: Case, solved: Decomposition, flows: _Flows, most: float
+) -> Float[np.ndarray, " limit"]:
+    """How far each limit's price can rise before overloading the line or shedding load pays."""
+    period, line, _, _ = np.transpose(solved.start.limits)
+    overload = overload_prices(case)
+    paid = np.zeros((len(case.demand), len(overload)))
+    np.add.at(paid, (period, line), -solved.start.vertex.duals[-len(period) :])
+    price = np.fmin(overload[line] - paid[period, line], most)
+    if case.unserved_cost is None:
+        return price
+    dearer = case.unserved_cost * case.step_hours - solved.duals.energy[period]
+    relief = np.where(case.bus_loads[period] > 0, np.maximum(-flows.factors, 0), 0)
+    shed = np.divide(dearer, relief, out=np.full(relief.shape, np.inf), where=relief > 0)
+    return np.minimum(price, shed.min(axis=1))
