@@ -30,8 +30,8 @@ SLACK = 5e-4
 """MW that a dispatch may leave unserved: half of what the checker allows."""
 NEAR = 0.01
 """A commitment within this share of the best cost is learned closely, and others roughly."""
-LEAST_NEWS = 3e-6
-"""The share of the cost that a cut must add to the estimate to be kept."""
+LEAST_NEWS = 5e-5
+"""The share of a period's mean cost that a cut must add to the estimate to be kept."""
 SLACK_PRICE = 2000.0
 """What the dispatch pays for a missed MW, in typical prices."""
 
@@ -107,7 +107,7 @@ class Dispatches:
             self.shortfalls = self.shortfalls.tightened(relaxation.system, where, power, found)
         assert self.pool
         near = found.objective - self.cost < NEAR * abs(found.cost)
-        least = LEAST_NEWS * abs(found.cost)
+        least = LEAST_NEWS * abs(found.cost) / len(on)
         self.pool = self.pool.extended(taught, where, hourly, least, 0.002 if near else 0.1)
         penalty = PENALTY * float(self._relaxation.system.price_scale)
         rank = found.slack > SLACK, found.cost + penalty * found.slack

@@ -33,7 +33,7 @@ REPAIRS = 25
 """Flights, at most, that look for a first feasible commitment."""
 ROUNDS, WHOLE_SYSTEM_ROUNDS = 8, 30
 """Flights, at most, that look for a cheaper one. Lines and stores take more cuts than ramps."""
-AGREEMENT, OF_THE_GAP = 5e-5, 0.2
+AGREEMENT, OF_THE_GAP = 5e-5, 0.05
 """A gain does not count if it is under both these shares: of the cost, and of the proven gap."""
 AT_BOUND, NEAR_BOUND, FAR_FROM_BOUND = 3e-5, 4e-4, 4e-3
 """Proven gaps. Under the second no flight is made, but for one in a whole system that is over the
