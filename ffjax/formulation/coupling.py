@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -16,7 +15,6 @@ from ffjax.formulation.constraints.emissions import EmissionCap
 from ffjax.formulation.constraints.lines import LineLimit, LineLimits
 from ffjax.formulation.constraints.reserve import Reserve
 from ffjax.formulation.grid import grid_of
-from ffjax.formulation.highs import LpSolution, Simplex
 from ffjax.formulation.program import (
     ABSENT,
     Columns,
@@ -237,12 +235,6 @@ class Coupling:
                 self.lines.add(broken)
             self.reservoirs.head.cut(solution)
         return any(self._spans[-1])
-
-    def solve(self, lp: Simplex, deadline: float = math.inf) -> LpSolution | None:
-        """Solve and refine until nothing is missing."""
-        while (found := lp.solve(deadline)) is not None and self.refine(found.values):
-            pass
-        return found
 
     def prices(self, duals: Float[np.ndarray, " row"]) -> Prices:
         reserve = values_of(self.reserve.rows, duals)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 import numpy as np
 
 from ffjax.model import Case, Feature, Schedule
-from ffjax.problems.run import Limits, Outcome, Run
+from ffjax.problems.run import NO_LIMITS, Limits, Outcome, Run, StoppedBy
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -32,6 +31,8 @@ class Found:
     curve: Float[np.ndarray, " generation"]
     evaluations: int
     doubt: Float[np.ndarray, "period unit"] | None = None
+    stopped_by: StoppedBy = None
+    """The limit that cut short a search that went on from the state."""
 
 
 class Encoding(Protocol):
@@ -41,10 +42,10 @@ class Encoding(Protocol):
 
     def program(self, fireflies: int, iterations: int) -> Program: ...
 
-    def decode(self, run: Run, state: Any, steps: int, deadline: float = math.inf) -> Found:
+    def decode(self, run: Run, state: Any, steps: int, limits: Limits = NO_LIMITS) -> Found:
         """Read one run's state, as NumPy arrays, after `steps` of its program's steps.
 
-        Past the `deadline`, a moment of `time.monotonic`, it does the least that gives a schedule.
+        Past the deadline it does the least that gives a schedule.
         """
 
 
@@ -53,7 +54,7 @@ class ArrayEncoding(Protocol):
     """An encoding that is quicker for many runs at once."""
 
     def decode_many(
-        self, runs: Sequence[Run], states: Any, steps: int, deadline: float = math.inf
+        self, runs: Sequence[Run], states: Any, steps: int, limits: Limits = NO_LIMITS
     ) -> list[Found]:
         """`decode` for states with a leading axis of runs. No run's result depends on another.
 

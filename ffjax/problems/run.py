@@ -15,6 +15,8 @@ from ffjax.optimizers import FIREFLY, OptimizerChoice
 if TYPE_CHECKING:
     from jaxtyping import Float
 
+StoppedBy = Literal["time_limit", "gap"] | None
+
 
 @dataclass(frozen=True, kw_only=True)
 class Swarm:
@@ -62,11 +64,19 @@ class Limits:
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
 
+    def within_gap(self, cost: float | None, bound: float | None) -> bool:
+        if self.gap is None or cost is None or bound is None:
+            return False
+        return cost <= bound + self.gap * abs(bound)
+
     def share(self, tasks: int) -> Limits:
         """The limits of the first of so many tasks, which share the time that is left equally."""
         if self.deadline == math.inf:
             return self
         return Limits.from_now(self.seconds_left / tasks, self.gap)
+
+
+NO_LIMITS = Limits()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,4 +98,4 @@ class Outcome:
     iteration. NaN while nothing is feasible; empty for the controls."""
     doubt: Float[np.ndarray, "period unit"] | None = None
     """From 0 to 1, how far the good fireflies disagree on each commitment. Polish starts there."""
-    stopped_by: Literal["time_limit", "gap"] | None = None
+    stopped_by: StoppedBy = None

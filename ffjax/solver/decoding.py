@@ -78,10 +78,10 @@ class Decoder:
         return self._host.map(self._decode, pieces, gather=gather)
 
     def _decode(self, landed: Landed) -> Finished:
-        job, deadline = landed.part.job, self._limits.deadline
-        if job.decoded and time.monotonic() > deadline + GRACE_SECONDS:
+        job, limits = landed.part.job, self._limits
+        if job.decoded and time.monotonic() > limits.deadline + GRACE_SECONDS:
             return Finished(job, [])
-        outcomes = landed.part.search.outcomes(landed.runs, landed.states, landed.ending, deadline)
+        outcomes = landed.part.search.outcomes(landed.runs, landed.states, landed.ending, limits)
         if landed.ending.stopped_by != "gap":  # the outcomes of such a test may all be discarded
             job.decoded = True
         return Finished(job, outcomes)

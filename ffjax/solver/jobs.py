@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ffjax.problems.run import Outcome, Run
+from ffjax.problems.run import Limits, Outcome, Run, StoppedBy
 
 if TYPE_CHECKING:
     from ffjax.batch.program import Program
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from ffjax.solver.base import BaseSolver
 
 Progress = Callable[[float], None]
-StoppedBy = Literal["time_limit", "gap"] | None
 
 
 class Ending(NamedTuple):
@@ -33,8 +32,8 @@ class Search:
     runner: Runner
     program: Program
     bound: float | None
-    outcomes: Callable[[Sequence[Run], Any, Ending, float], list[Outcome]]
-    """(runs, their states as arrays with a leading axis of runs, their ending, the deadline)."""
+    outcomes: Callable[[Sequence[Run], Any, Ending, Limits], list[Outcome]]
+    """(runs, their states as arrays with a leading axis of runs, their ending, the limits)."""
     decodes_arrays: bool
     """Whether `outcomes` is quicker for many runs at once. If not, each run gets a task."""
     has_variants: bool = True

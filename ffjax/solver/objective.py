@@ -125,7 +125,7 @@ class ObjectiveSolver(BaseSolver):
         return ObjectiveEncoding(Function(label, call), box)
 
     def _outcomes(
-        self, runs: Sequence[Run], states: Any, ending: Ending, deadline: float
+        self, runs: Sequence[Run], states: Any, ending: Ending, limits: Limits
     ) -> list[Outcome]:
         decoded = (
             self._encoding.decode(run, take(states, at), ending.steps)

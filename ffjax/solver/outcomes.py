@@ -12,7 +12,7 @@ from ffjax.batch.trees import take
 from ffjax.check import feasible_costs
 from ffjax.model import Case, Schedule
 from ffjax.problems.base import ArrayEncoding, Encoding, Found
-from ffjax.problems.run import Outcome, Run
+from ffjax.problems.run import Limits, Outcome, Run
 from ffjax.solver.jobs import Ending
 
 Costs = dict[Schedule | None, float | None]
@@ -27,11 +27,11 @@ def checked_outcomes(
     runs: Sequence[Run],
     states: Any,
     ending: Ending,
-    deadline: float,
+    limits: Limits,
 ) -> list[Outcome]:
     """The outcomes of runs whose `states` have a leading axis. Every cost is the checker's."""
     if isinstance(encoding, ArrayEncoding):
-        decoded = encoding.decode_many(runs, states, ending.steps, deadline)
+        decoded = encoding.decode_many(runs, states, ending.steps, limits)
         costs = _costs(case, decoded, {})
         wanted = _need_details(decoded, costs)
         completed = encoding.completed([decoded[at] for at in wanted], take(states, wanted))
@@ -40,7 +40,7 @@ def checked_outcomes(
     else:
         costs = {}
         decoded = [
-            encoding.decode(run, take(states, at), ending.steps, deadline)
+            encoding.decode(run, take(states, at), ending.steps, limits)
             for at, run in enumerate(runs)
         ]
     costs = _costs(case, decoded, costs)
@@ -59,7 +59,7 @@ def checked_outcomes(
                 evaluations=found.evaluations,
                 curve=np.full_like(found.curve, np.nan) if cost is None else found.curve,
                 doubt=found.doubt,
-                stopped_by=ending.stopped_by,
+                stopped_by=ending.stopped_by or found.stopped_by,
             )
         )
     return outcomes

@@ -20,7 +20,7 @@ from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, is_out_of_memory
 from ffjax.batch.trees import signature, take
 from ffjax.errors import InputError
-from ffjax.problems.run import Limits, Run
+from ffjax.problems.run import NO_LIMITS, Limits, Run
 from ffjax.problems.settings import settings_of
 from ffjax.solver.decoding import Decoder
 from ffjax.solver.host import SLICE_SECONDS, call_device, device_time, until_done
@@ -98,7 +98,7 @@ class Swarms:
                         kernel.expect_rush()
                     # One batch alone is worth watching for its progress; several show it by ending.
                     shown = self._progress and len(self._left) <= kernel.size and program.steps > 1
-                    watched = shown or self._limits != Limits()
+                    watched = shown or self._limits != NO_LIMITS
                     yield from self._watched(kernel) if watched else self._queued(kernel)
                 return
             except Exception as error:
@@ -167,14 +167,12 @@ class Swarms:
 
     def _within_gap(self, batch: list[_Entry], states: Any, steps: int) -> Iterator[Finished]:
         """The outcomes of the runs that are now proven good enough."""
-        assert self._limits.gap is not None
         entries = {(own.part.job, own.run): own for own in batch if own.number in self._left}
         landed = list(self._by_part(batch, states, Ending(steps, "gap")))
         for job, outcomes in self._decoder.now(landed):
             good = []
             for outcome in outcomes:
-                bound, cost = outcome.bound, outcome.cost
-                if bound is None or cost is None or cost > bound + self._limits.gap * abs(bound):
+                if not self._limits.within_gap(outcome.cost, outcome.bound):
                     continue
                 if entry := entries.pop((job, outcome.run), None):
                     self._leave(entry)

@@ -5,11 +5,15 @@ import pytest
 
 import ffjax
 from experiments.benchmark.fleets import ramped_fleet
+from ffjax.batch import single
 from ffjax.batch.runner import Runner
 from ffjax.check import cost_table
 from ffjax.formulation import Dispatcher
 from ffjax.model import RampRule, Unit
 from ffjax.problems.commitment import descent, learning
+from ffjax.problems.commitment.encoding import CommitmentEncoding, defaults
+from ffjax.problems.run import Limits
+from ffjax.problems.settings import settings_of
 from ffjax.relaxation import modes, rules, system
 from ffjax.relaxation.decomposition import padded
 from ffjax.relaxation.solution import relax
@@ -30,6 +34,24 @@ def test_a_ramped_fleet_ends_near_the_optimum_of_highs():
     case = ramped_fleet(14)
     result, optimum = ffjax.solve(case), ffjax.solve(case, "milp", gap=1e-6).cost
     assert result.bound <= optimum <= result.swarm_cost + 1e-3 <= optimum * 1.002
+
+
+def test_a_gap_ends_the_later_flights():
+    case = ramped_fleet(4)
+    whole = ffjax.solve(case)
+    short = ffjax.solve(case, gap=1.001 * whole.gap)
+    assert (whole.stopped_by, short.stopped_by) == (None, "gap")
+    assert short.gap <= 1.001 * whole.gap
+    assert len(short.curve) == len(whole.curve) and short.evaluations < whole.evaluations
+
+
+def test_a_run_says_so_if_the_time_limit_took_its_later_flights():
+    case, runner = ramped_fleet(4), Runner("cpu")
+    encoding, run = CommitmentEncoding(case, runner), defaults(case)
+    program = encoding.program(run.fireflies, run.iterations)
+    state = single.fly(runner, program, settings_of([run]))
+    late = encoding.decode(run, state, program.steps, Limits(deadline=0))
+    assert (late.stopped_by, late.evaluations) == ("time_limit", run.fireflies * program.steps)
 
 
 def test_a_cut_is_exact_at_its_dispatch_and_under_every_other():

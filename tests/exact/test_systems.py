@@ -6,12 +6,15 @@ from functools import cache
 import numpy as np
 import pytest
 
+from ffjax.batch.runner import Runner
 from ffjax.check import verify
 from ffjax.errors import InputError
 from ffjax.exact import dispatch, find_feasible, polish, screen, solve_milp, system_prices
 from ffjax.formulation import Coupling, Dispatcher, Linear, LinearProgram, Simplex
+from ffjax.formulation.basis import Vertex
 from ffjax.model import Line, Network, Renewable, Reservoir, Storage, Unit
 from ffjax.model.ramps import envelope
+from ffjax.relaxation.solution import relax
 from tests.truth import PARTS, TOPOLOGIES, make_case, random_system, system_optimum
 
 SYSTEMS = [(seed, topology, ()) for topology in TOPOLOGIES for seed in range(10, 13)]
@@ -63,6 +66,21 @@ def test_a_warm_dispatcher_gives_what_a_new_one_does():
     assert compared > 40
 
 
+def test_a_dispatcher_started_from_any_basis_gives_what_a_new_one_does():
+    rng, compared = np.random.default_rng(0), 0
+    for case, truth in servable()[::2]:
+        known = relax(case, Runner("cpu")).start
+        if known is None:
+            continue
+        wrong = Vertex(*(rng.integers(-1, 3, len(table)) for table in known.vertex))
+        cold = Dispatcher(case, 900).solve(truth.schedule.on)
+        for start in (known, known._replace(vertex=wrong)):
+            warm = Dispatcher(case, 900, start=start).solve(truth.schedule.on)
+            assert warm.bound == pytest.approx(cold.bound, rel=1e-8, abs=1e-5), case.name
+            compared += 1
+    assert compared > 20
+
+
 def test_each_output_is_the_units_best_answer_to_the_multipliers():
     for case, truth in servable():
         fleet, on = case.fleet, truth.schedule.on[:, case.columns.units]
@@ -80,6 +98,12 @@ def test_each_output_is_the_units_best_answer_to_the_multipliers():
                 assert given == pytest.approx(best[t, i], abs=1e-5), case.name
 
 
+def refined(coupling, lp):
+    while coupling.refine((found := lp.solve()).values):
+        pass
+    return found
+
+
 def test_columns_added_later_meet_the_same_rows_and_the_dual_value_is_the_optimum():
     for case, _ in servable():
         fleet, every = case.fleet, np.ones(case.available.shape, dtype=bool)
@@ -91,10 +115,10 @@ def test_columns_added_later_meet_the_same_rows_and_the_dual_value_is_the_optimu
             output = Linear.of(every.shape, [(1, power)], every * 5.0)
             headroom = Linear.of(every.shape, [(-1, power)], every * (fleet.p_max - 5))
             coupling, lp = Coupling(program, case, output, headroom, 900), Simplex(program)
-            coupling.solve(lp)
+            refined(coupling, lp)
             power = program.add_columns(~early, cost, 0, fleet.p_max - 5)
             coupling.add_thermal(*(Linear.of(every.shape, [(sign, power)]) for sign in (1, -1)))
-            found = coupling.solve(lp)
+            found = refined(coupling, lp)
             prices = coupling.prices(found.duals)
             earns = prices.energy[:, case.column_buses[case.columns.units]]
             earns = earns - prices.emission * fleet.emissions

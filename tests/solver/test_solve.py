@@ -43,7 +43,7 @@ def test_a_limit_that_is_not_reached_changes_nothing(day):
 
 
 def test_a_schedule_that_fails_the_checker_is_never_reported(day, monkeypatch):
-    def idle(self, runs, states, steps, deadline):
+    def idle(self, runs, states, steps, limits):
         off = Schedule(np.zeros(day.available.shape, bool), np.zeros(day.available.shape))
         return [Found(best=off, first=off, curve=np.zeros(steps), evaluations=1)]
 

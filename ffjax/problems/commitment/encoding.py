@@ -18,7 +18,7 @@ from ffjax.problems.base import Found
 from ffjax.problems.commitment import reduced
 from ffjax.problems.commitment.dispatches import ESTIMATED, Dispatches
 from ffjax.problems.commitment.refinement import SHORT_FLIGHT, Refinement
-from ffjax.problems.run import Run
+from ffjax.problems.run import NO_LIMITS, Limits, Run
 from ffjax.problems.settings import settings_of
 from ffjax.relaxation.solution import DECOMPOSED, Relaxation, relax, sketch
 
@@ -70,11 +70,11 @@ class CommitmentEncoding:
     def program(self, fireflies: int, iterations: int) -> Program:
         return self.problem.program(fireflies, iterations)
 
-    def decode(self, run: Run, state: Any, steps: int, deadline: float = math.inf) -> Found:
+    def decode(self, run: Run, state: Any, steps: int, limits: Limits = NO_LIMITS) -> Found:
         problem = self.problem
         curve = problem.estimate(state.curve[:steps])
         dispatches = self._known.copy()
-        refinement = Refinement(self.relaxation, self._runner, run, dispatches, deadline)
+        refinement = Refinement(self.relaxation, self._runner, run, dispatches, limits)
         if not np.isnan(curve[0]):
             dispatches.add(problem.commitment(state.first))
         first = dispatches.best
@@ -86,6 +86,7 @@ class CommitmentEncoding:
             curve=curve,
             evaluations=steps * len(state.costs) + refinement.evaluations,
             doubt=self._doubts(take(state, None))[0],
+            stopped_by=refinement.stopped_by,
         )
 
     def shortlist(

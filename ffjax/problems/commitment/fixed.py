@@ -1,6 +1,5 @@
 """A whole system with no commitment to choose. One exact dispatch solves it, for every run."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from ffjax.exact.economic import dispatch_by_lp
 from ffjax.model import Case
 from ffjax.problems.base import Found
 from ffjax.problems.commitment.dispatches import SLACK
-from ffjax.problems.run import Run
+from ffjax.problems.run import NO_LIMITS, Limits, Run
 
 
 class FixedCommitment:
@@ -24,7 +23,7 @@ class FixedCommitment:
     def program(self, fireflies: int, iterations: int) -> Program:
         return Program(advance=_stay, blank=_blank, static=None, data=(), steps=1, work=2**24)
 
-    def decode(self, run: Run, state: Any, steps: int, deadline: float = math.inf) -> Found:
+    def decode(self, run: Run, state: Any, steps: int, limits: Limits = NO_LIMITS) -> Found:
         schedule = self._served.schedule if self._served else None
         curve = np.array([self._served.cost if self._served else np.nan])
         return Found(best=schedule, first=schedule, curve=curve, evaluations=0)

@@ -15,7 +15,7 @@ from ffjax.model import Case, Schedule
 from ffjax.problems.base import Found
 from ffjax.problems.commitment.dispatches import ESTIMATED
 from ffjax.problems.commitment.encoding import CommitmentEncoding
-from ffjax.problems.run import Run
+from ffjax.problems.run import NO_LIMITS, Limits, Run
 
 FINALISTS = 2
 """Fireflies after the best that may be dispatched too."""
@@ -29,7 +29,7 @@ def applies_to(case: Case) -> bool:
 
 class MeritEncoding(CommitmentEncoding):
     def decode_many(
-        self, runs: Sequence[Run], states: Any, steps: int, deadline: float = math.inf
+        self, runs: Sequence[Run], states: Any, steps: int, limits: Limits = NO_LIMITS
     ) -> list[Found]:
         """A run whose best commitment cannot be served goes through `decode`, which repairs it."""
         curves = self.problem.estimate(states.curve[:, :steps])
@@ -41,7 +41,7 @@ class MeritEncoding(CommitmentEncoding):
         return [
             Found(best=best[at], cost=cost, curve=curves[at], evaluations=evaluations)
             if cost < math.inf
-            else self.decode(runs[at], take(states, at), steps, deadline)
+            else self.decode(runs[at], take(states, at), steps, limits)
             for at, cost in enumerate(costs.tolist())
         ]
 

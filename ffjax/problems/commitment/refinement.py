@@ -6,7 +6,6 @@ Benders decomposition with a swarm in the place of the master MILP. A proximal t
 near the incumbent after the estimate has misled it (Ruszczyński, 1986).
 """
 
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +17,7 @@ from ffjax.batch.runner import Runner
 from ffjax.problems.commitment import reduced
 from ffjax.problems.commitment.dispatches import Dispatches, Incumbent
 from ffjax.problems.commitment.reduced import ReducedProblem
-from ffjax.problems.run import Run
+from ffjax.problems.run import Limits, Run, StoppedBy
 from ffjax.problems.settings import settings_of
 from ffjax.relaxation import modes, plans, rules
 from ffjax.relaxation.solution import Relaxation
@@ -52,12 +51,13 @@ class Refinement:
         runner: Runner,
         run: Run,
         dispatches: Dispatches,
-        deadline: float,
+        limits: Limits,
     ) -> None:
         self._relaxation, self._runner, self._run = relaxation, runner, run
-        self._dispatches, self._deadline = dispatches, deadline
+        self._dispatches, self._limits = dispatches, limits
         self._flights = 0
         self.evaluations = 0
+        self.stopped_by: StoppedBy = None
 
     def conclude(self, problem: ReducedProblem, state: Any, improve: bool) -> None:
         """Find a schedule from a flight's state, and with `improve` search on for cheaper."""
@@ -66,11 +66,19 @@ class Refinement:
         if improve and self._dispatches.learns and self._dispatches.best is not None:
             self._improve(reduced.later_core_size(self._relaxation, len(problem.core)))
 
+    def _must_stop(self) -> bool:
+        """Whether the user's limits forbid the work that would come next."""
+        if self._limits.within_gap(self._dispatches.cost, self._relaxation.bound):
+            self.stopped_by = "gap"
+        elif not self._limits.seconds_left:
+            self.stopped_by = "time_limit"
+        return self.stopped_by is not None
+
     def _repair(self, problem: ReducedProblem, state: Any) -> None:
         """Fly on, under limits that the failed commitments miss, until one can be served."""
         relaxation, dispatches, core = self._relaxation, self._dispatches, problem.core
         for attempt in range(REPAIRS):
-            if dispatches.best is not None or time.monotonic() > self._deadline:
+            if dispatches.best is not None or self._must_stop():
                 return
             around = problem.commitment(state.best)
             if attempt and np.isnan(problem.estimate(state.best_cost)):
@@ -95,7 +103,7 @@ class Refinement:
             patience = 6 if whole_system and gap > FAR_FROM_BOUND else 2
             stalled = idle >= patience or turn - gained > 3 * patience
             near = AT_BOUND if whole_system and not turn else NEAR_BOUND
-            if gap <= near or stalled or time.monotonic() > self._deadline:
+            if gap <= near or stalled or self._must_stop():
                 return
             assert incumbent and dispatches.pool
             core = _next_core(relaxation, incumbent, size, turn)
@@ -135,7 +143,7 @@ class Refinement:
             cost = self._dispatches.cost
             if new == FINALISTS or (trusted and not estimate < self._to_beat(cost)):
                 break
-            if rank and (np.isnan(estimate) or time.monotonic() > self._deadline):
+            if rank and (np.isnan(estimate) or self._must_stop()):
                 break
             # The near twin of a commitment that proved no better would teach the same cuts.
             on = problem.commitment(position)

@@ -33,7 +33,7 @@ from ffjax.problems.outputs.encoding import (
 from ffjax.problems.outputs.estimate import ByUnit, anchor_at, space_around, thermal_alone
 from ffjax.problems.outputs.space import space_of
 from ffjax.problems.outputs.supply import BendersCuts, Blocks
-from ffjax.problems.run import Run
+from ffjax.problems.run import NO_LIMITS, Limits, Run
 from ffjax.problems.settings import settings_of
 
 Position = Float[np.ndarray, " coordinate"]
@@ -100,9 +100,9 @@ class CoupledEncoding:
     def program(self, fireflies: int, iterations: int) -> Program:
         return program_of(self._case, self._space, fireflies, iterations)
 
-    def decode(self, run: Run, state: Any, steps: int, deadline: float = math.inf) -> Found:
+    def decode(self, run: Run, state: Any, steps: int, limits: Limits = NO_LIMITS) -> Found:
         """One position is dispatched even past the deadline, so that there is an answer."""
-        best = first = None
+        best, first, deadline = None, None, limits.deadline
         if self._reference is not None:
             finalists = self._leaders(state, FINALISTS)
             if self._physics.valves is not None:

@@ -1,6 +1,5 @@
 """A case and its candidate commitments as a program, and a run's state as schedules."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,7 +17,7 @@ from ffjax.problems.outputs.decode import decode_outputs
 from ffjax.problems.outputs.physics import narrowed
 from ffjax.problems.outputs.space import Space, space_of, widened
 from ffjax.problems.outputs.supply import COUPLING, Blocks
-from ffjax.problems.run import Run
+from ffjax.problems.run import NO_LIMITS, Limits, Run
 
 Candidates = Bool[np.ndarray, "candidate period unit"]
 """Commitments to search the outputs under, the best first."""
@@ -71,12 +70,12 @@ class OutputEncoding:
     def program(self, fireflies: int, iterations: int) -> Program:
         return program_of(self._case, self._space, fireflies, iterations)
 
-    def decode(self, run: Run, state: Any, steps: int, deadline: float = math.inf) -> Found:
+    def decode(self, run: Run, state: Any, steps: int, limits: Limits = NO_LIMITS) -> Found:
         states = take(state, None)
         return self.completed(self.decode_many([run], states, steps), states)[0]
 
     def decode_many(
-        self, runs: Sequence[Run], states: Any, steps: int, deadline: float = np.inf
+        self, runs: Sequence[Run], states: Any, steps: int, limits: Limits = NO_LIMITS
     ) -> list[Found]:
         curves = feasible_curve(self._space, states.curve[:, :steps])
         feasible, evaluations = np.isfinite(curves[:, -1]).tolist(), steps * states.costs.shape[1]

@@ -24,7 +24,7 @@ from ffjax.problems.outputs.physics import big_m, narrowed, penalised
 from ffjax.problems.outputs.space import widened
 from ffjax.problems.paper.repair import HourDispatch, repair
 from ffjax.problems.paper.rules import Day, Past, day_of, hour_of
-from ffjax.problems.run import Run
+from ffjax.problems.run import NO_LIMITS, Limits, Run
 
 RUSHED_ITERATIONS = 10
 """What each remaining hour gets once the time is up."""
@@ -81,11 +81,11 @@ class Hourly:
             must_finish=True,
         )
 
-    def decode(self, run: Run, state: Any, steps: int, deadline: float = np.inf) -> Found:
+    def decode(self, run: Run, state: Any, steps: int, limits: Limits = NO_LIMITS) -> Found:
         return self.decode_many([run], trees.stack([state]), steps)[0]
 
     def decode_many(
-        self, runs: Sequence[Run], states: Any, steps: int, deadline: float = np.inf
+        self, runs: Sequence[Run], states: Any, steps: int, limits: Limits = NO_LIMITS
     ) -> list[Found]:
         best, first = self._schedules(states.best), self._schedules(states.first)
         curves = states.curve.astype(np.float64)
