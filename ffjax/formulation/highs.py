@@ -27,6 +27,9 @@ _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 _INFEASIBLE = ("kInfeasible", "kUnboundedOrInfeasible")
 _GRACE = 2.0
 """Seconds past a deadline after which HiGHS is left to stop by itself."""
+_START_PIVOTS, _ANY_PIVOTS = 2, 2**31 - 1
+"""A guessed basis is given up after the first number of pivots a row. A cold start takes about
+one, and a basis that is nearly singular can take hundreds."""
 
 
 def _load(program: LinearProgram, **options: Any) -> Any:
@@ -99,10 +102,11 @@ class Simplex:
     def solve(self, deadline: float = math.inf) -> LpSolution | None:
         """The optimum. None if there is none, or if the deadline came first."""
         self._send_changes()
+        pivots = _ANY_PIVOTS if self.start is None else _START_PIVOTS * len(self._sent.row_lower)
         self._send_start()
-        highs, status = self._highs, self._run(deadline)
+        highs, status = self._highs, self._run(deadline, pivots)
         if status not in ("kOptimal", "kModelEmpty", "kTimeLimit"):
-            # An old basis can be too ill-conditioned to go on from.
+            # An old or a guessed basis can be too ill-conditioned to go on from.
             highs.clearSolver()
             highs.setOptionValue("presolve", "on")
             status = self._run(deadline)
@@ -134,11 +138,12 @@ class Simplex:
         basis.alien, self.start = True, None
         self._highs.setBasis(basis)
 
-    def _run(self, deadline: float) -> str:
+    def _run(self, deadline: float, pivots: int = _ANY_PIVOTS) -> str:
         left = deadline - time.monotonic()
         if left <= 0:
             return "kTimeLimit"
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left)
+        self._highs.setOptionValue("simplex_iteration_limit", pivots)
         self._highs.run()
         return str(self._highs.getModelStatus().name)
 
