@@ -53,7 +53,7 @@ def measure(options: Options) -> Iterator[dict]:
             "windows": rolled["windows"],
             "cost": f"{rolled['cost']:,.0f}",
             "above the case solved at once": (
-                f"{rolled['cost'] / whole['cost'] - 1:.3%}" if whole else ""
+                f"{rolled['cost'] / whole['cost'] - 1:z.3%}" if whole else ""
             ),
             "search seconds a day": f"{rolled['seconds']['search'] / count:.2f}",
             "whole command, seconds": f"{usage.seconds:.0f}",
