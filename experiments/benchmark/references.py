@@ -27,7 +27,7 @@ CASCADES = {
 }
 PGLIB = {
     # By `polish=true`, to a part in a million, except ferc: HiGHS on the units left open by its LP.
-    "ca-2014-09-01_reserves_3": 48406.03,
+    "ca-2014-09-01_reserves_3": 48405.87,
     "ca-Scenario400_reserves_5": 33881.02,
     "ferc-2015-01-01_lw": 84786776.5481,
     "rts-2020-01-27": 1230475.0,
