@@ -15,7 +15,8 @@ test: .venv/has-dev
 test-lowest: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python 3.11 .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct \
-		--requirements pyproject.toml --extra pypsa --extra rivals --extra slurm
+		--requirements pyproject.toml --extra bbob --extra pypsa --extra rivals \
+		--extra slurm --extra tune
 	$(BIN)/uv pip install --quiet --python .venv-lowest --editable ".[dev]"
 	.venv-lowest/bin/pytest -q -n auto $(ARGS)
 
