@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ffjax.analysis.final_costs import final_costs
 from ffjax.analysis.sweep import AXES, COLOURS, Band, HeatMap, SweepView, log_ticks
 from ffjax.analysis.wording import shown
 from ffjax.report.charts.chart import INK, Chart, axis, literal, log_axis, named_axis, numbers
@@ -26,19 +27,29 @@ def sweep_charts(view: SweepView) -> Iterator[Chart]:
 
 
 def _distributions(view: SweepView) -> Chart:
-    labels, spread, note = view.boxes()
-    rows = np.flatnonzero(np.isfinite(spread[:, 0]))
+    labels, costs, places, limits, ticks, note = final_costs(view)
+    rows = np.flatnonzero(np.isfinite(costs[:, 0]))
     parts = ("lowerfence", "q1", "median", "q3", "upperfence")
-    trace = {"type": "box", "orientation": "h", "y": rows.tolist(), "hoverinfo": "x", "width": 0.6}
-    trace |= {part: numbers(spread[rows, i], _DECIMALS) for i, part in enumerate(parts)}
-    trace |= {"line": {"color": COLOURS[0], "width": 1.5}, "fillcolor": "#cfe6f5"}
+    boxes: dict[str, Any] = {"type": "box", "orientation": "h", "y": rows.tolist(), "width": 0.6}
+    boxes |= {part: places[rows, i].tolist() for i, part in enumerate(parts)}
+    boxes |= {"line": {"color": COLOURS[0], "width": 1.5}, "fillcolor": "#cfe6f5"}
+    # The box's own hover label would give its places on the axis, which are not its costs.
+    points = {
+        "x": places[rows].ravel().tolist(),
+        "y": rows.repeat(len(parts)).tolist(),
+        "text": [f"cost {cost:,.10g}" for cost in costs[rows].ravel()],
+        "mode": "markers",
+        "marker": {"opacity": 0},
+        "hoverinfo": "text",
+    }
+    marks = {"tickvals": list(ticks), "ticktext": list(ticks.values())}
     layout = {
         "height": 24 * len(labels) + 90,
-        "xaxis": log_axis(view.axis_title, spread, view.floor),
+        "xaxis": axis(view.axis_title, type="log", range=np.log10(limits).tolist(), **marks),
         "yaxis": named_axis(labels),
     }
     caption = f"Range, quartiles and median of each setting's feasible runs. {note}"
-    return Chart("Final costs", caption, [trace], layout)
+    return Chart("Final costs", caption, [boxes | {"hoverinfo": "skip"}, points], layout)
 
 
 def _heat_maps(view: SweepView, heat: HeatMap) -> Iterator[Chart]:
