@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
@@ -42,11 +43,13 @@ class Run:
     beta_min: float
     seed: int = 0
     optimizer: OptimizerChoice = FIREFLY
+    search: tuple[tuple[str, float], ...] = ()
+    """The `search.*` settings that differ from their defaults."""
 
     @property
-    def structure(self) -> tuple[int, int, OptimizerChoice]:
+    def structure(self) -> Hashable:
         """What runs must have in common to share a batch."""
-        return self.fireflies, self.iterations, self.optimizer.structure
+        return self.fireflies, self.iterations, self.optimizer.structure, self.search
 
 
 @dataclass(frozen=True)
