@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ffjax.model import Case, RampRule, Unit
+from ffjax.model import Case, RampRule, Scenarios, Unit
 from ffjax.model.unit import INSTANT
 
 # Stored results hold hashes of these fields alone. Any other field enters the hash where it is
@@ -41,7 +41,8 @@ def case_hash(case: Case) -> str:
         _changed(case, _FIRST_FIELDS),
         case.ramp_rule not in (RampRule.TABLES, RampRule.PGLIB) and str(case.ramp_rule),
         *(_changed(unit, (*_FIRST_UNIT_FIELDS, *idle)) for unit in case.units),
-        *(_changed(r, ("name", "p_min", "p_max", *idle)) for r in case.curtailable),
+        # A renewable's capacity bounds samples alone, and a sampled case has a hash of its own.
+        *(_changed(r, ("name", "p_min", "p_max", "capacity", *idle)) for r in case.curtailable),
     ]
     if any(later):
         digest.update(ascii(later).encode())
@@ -82,6 +83,9 @@ def _canonical(value: object) -> object:
         return [_canonical(part) for part in value]
     if isinstance(value, np.ndarray):
         return sha256(_bytes(value)).hexdigest()
+    if isinstance(value, Scenarios):
+        stacks = tuple(sorted(value.varying.items()))
+        return _canonical((value.names, value.probability, value.sampled, stacks))
     return _changed(value)
 
 

@@ -19,28 +19,58 @@ if TYPE_CHECKING:
     from ffjax.model.fleet import Fleet
 
 _HULL_SAMPLES = 33
+_EXPONENT_STEP = 0.2
+"""The growth of an exponent over one segment. The term's slope is then right to 0.12%."""
 
 
 def running_cost(unit: Unit, power: Float[np.ndarray, "*n"]) -> Float[np.ndarray, "*n"]:
-    if unit.cost_curve:
-        return np.interp(power, *np.transpose(unit.cost_curve))
+    """The cost of being on at `power`. In a `Fleet`, priced emissions can bend a cost curve too."""
     rate = unit.cost_linear + power * (unit.cost_quadratic + power * unit.cost_cubic)
-    return unit.cost_fixed + rate * power
+    cost = unit.cost_fixed + rate * power + _exponential(unit, power, 0)
+    return cost + np.interp(power, *np.transpose(unit.cost_curve)) if unit.cost_curve else cost
 
 
 def marginal_cost(unit: Unit, power: Float[np.ndarray, "*n"]) -> Float[np.ndarray, "*n"]:
-    """The slope of a polynomial cost."""
-    return unit.cost_linear + power * (2 * unit.cost_quadratic + 3 * unit.cost_cubic * power)
+    """The slope of the cost. At a corner of a cost curve it is the slope above the corner."""
+    slope = unit.cost_linear + power * (2 * unit.cost_quadratic + 3 * unit.cost_cubic * power)
+    if len(unit.cost_curve) > 1:
+        points, costs = np.transpose(unit.cost_curve)
+        piece = np.searchsorted(points[1:-1], power, side="right")
+        slope = slope + (np.diff(costs) / np.diff(points))[piece]
+    return slope + _exponential(unit, power, 1)
 
 
 def curvature(unit: Unit, power: Float[np.ndarray, "*n"]) -> Float[np.ndarray, "*n"]:
-    return 2 * unit.cost_quadratic + 6 * unit.cost_cubic * power
+    """The second derivative of the cost, away from the corners of a cost curve."""
+    return 2 * unit.cost_quadratic + 6 * unit.cost_cubic * power + _exponential(unit, power, 2)
+
+
+def _exponential(unit: Unit, power: Float[np.ndarray, "*n"], order: int) -> np.ndarray | float:
+    """A derivative of the priced exponential term of the emissions."""
+    if not unit.cost_exponential:
+        return 0.0
+    rate = unit.emissions_exponent
+    return unit.cost_exponential * rate**order * np.exp(rate * power)
+
+
+def emitted(unit: Unit, power: Float[np.ndarray, "*n"]) -> Float[np.ndarray, "*n"]:
+    """The tonnes that it emits while on at `power`."""
+    steep = unit.emissions_amplitude * np.exp(unit.emissions_exponent * power)
+    rate = unit.emissions + unit.emissions_quadratic * power
+    return unit.emissions_fixed + rate * power + steep
+
+
+def marginal_emissions(unit: Unit, power: Float[np.ndarray, "*n"]) -> Float[np.ndarray, "*n"]:
+    """The slope of `emitted`, which is convex."""
+    rate = unit.emissions_exponent
+    steep = unit.emissions_amplitude * rate * np.exp(rate * power)
+    return unit.emissions + 2 * unit.emissions_quadratic * power + steep
 
 
 def is_polynomial(unit: Unit) -> bool:
     """Whether the cost bends smoothly, so that no straight pieces give it exactly."""
-    bends = bool(unit.cost_quadratic or unit.cost_cubic)
-    return bends and not unit.cost_curve and unit.p_max > unit.p_min
+    steep = unit.cost_exponential and unit.emissions_exponent
+    return bool(unit.cost_quadratic or unit.cost_cubic or steep) and unit.p_max > unit.p_min
 
 
 def corners(unit: Unit) -> Float[np.ndarray, " corner"]:
@@ -52,18 +82,22 @@ def corners(unit: Unit) -> Float[np.ndarray, " corner"]:
 def is_convex(unit: Unit) -> bool:
     """Whether the cost, valve points apart, is convex up to the rounding of a curve's points."""
     power = corners(unit)
-    if is_polynomial(unit):
-        return bool((curvature(unit, power) >= 0).all())
+    if is_polynomial(unit) and (curvature(unit, _samples(unit)) < 0).any():
+        return False
     if len(power) < 3:
         return True
-    slopes = np.diff(running_cost(unit, power)) / np.diff(power)
+    slopes = np.diff(np.interp(power, *np.transpose(unit.cost_curve))) / np.diff(power)
     return bool((np.diff(slopes) >= -1e-7 * np.abs(slopes).max()).all())
+
+
+def _samples(unit: Unit, count: int = _HULL_SAMPLES) -> Float[np.ndarray, " sample"]:
+    """Evenly spaced outputs from p_min to p_max, and the corners."""
+    return np.union1d(np.linspace(unit.p_min, unit.p_max, count), corners(unit))
 
 
 def lower_hull(unit: Unit) -> list[tuple[float, float]]:
     """(MW, cost) corners of the highest convex curve under the cost."""
-    smooth = is_polynomial(unit)
-    power = np.linspace(unit.p_min, unit.p_max, _HULL_SAMPLES) if smooth else corners(unit)
+    power = _samples(unit) if is_polynomial(unit) else corners(unit)
     hull: list[tuple[float, float]] = []
     for p, cost in zip(power.tolist(), running_cost(unit, power).tolist(), strict=True):
         while len(hull) > 1:
@@ -133,9 +167,14 @@ def _unit_segments(unit: Unit) -> list[tuple[float, ...]]:
     if unit.p_min == unit.p_max or not (unit.cost_curve or is_polynomial(unit)):
         return [(unit.p_min, unit.p_max, unit.cost_linear, 0.0, 0.0)]
     if is_polynomial(unit) and is_convex(unit):
-        low = np.array(unit.p_min)
-        slope, quadratic = float(marginal_cost(unit, low)), float(curvature(unit, low)) / 2
-        return [(unit.p_min, unit.p_max, slope, quadratic, unit.cost_cubic)]
+        # Each segment is the Taylor cubic at its start, which lies under an exponential term.
+        growth = abs(unit.emissions_exponent) * (unit.p_max - unit.p_min)
+        pieces = np.ceil(growth / _EXPONENT_STEP) if unit.cost_exponential else 1
+        ends = _samples(unit, int(np.clip(pieces, 1, 64)) + 1)
+        low = ends[:-1]
+        cubic = np.full(len(low), unit.cost_cubic) + _exponential(unit, low, 3) / 6
+        terms = low, ends[1:], marginal_cost(unit, low), curvature(unit, low) / 2, cubic
+        return [tuple(row) for row in np.transpose(terms).tolist()]
     return [
         (p0, p1, (c1 - c0) / (p1 - p0), 0.0, 0.0)
         for (p0, c0), (p1, c1) in pairwise(lower_hull(unit))

@@ -39,6 +39,18 @@ class Feature(StrEnum):
     STORAGE = "storage (storage.csv)"
     RESERVOIRS = "reservoirs (reservoirs.csv)"
     HEAD = "hydro power that depends on head (power_vv, power_qq, power_vq)"
+    CONSTRAINTS = "constraints (constraints.csv)"
+    FIXED_COMMITMENT = "a fixed commitment (commitment.csv)"
+    SURPLUS = "surplus power (surplus_cost)"
+    SCENARIOS = "scenarios"
+    TRIPS = "outages of committed units in a scenario"
+    RESOURCE_OUTAGES = "outages of stores, reservoirs, lines or links (availability.csv)"
+    HYDRO_LIMITS = "p_min, ramp_up or ramp_down of a reservoir"
+    RESERVE_HOURS = "reserve that needs energy behind it (reserve_hours)"
+    WATER_CURVES = "water curves (water_curves.csv)"
+    LOSSY_LINKS = "links with an efficiency or a cost"
+    STORAGE_INFLOWS = "inflows to stores"
+    EMISSION_CURVES = "emission curves under a price or a cap"
 
 
 WHOLE_SYSTEM = frozenset(
@@ -54,6 +66,18 @@ WHOLE_SYSTEM = frozenset(
         Feature.STORAGE,
         Feature.RESERVOIRS,
         Feature.HEAD,
+        Feature.CONSTRAINTS,
+        Feature.FIXED_COMMITMENT,
+        Feature.SURPLUS,
+        Feature.SCENARIOS,
+        Feature.TRIPS,
+        Feature.RESOURCE_OUTAGES,
+        Feature.HYDRO_LIMITS,
+        Feature.RESERVE_HOURS,
+        Feature.WATER_CURVES,
+        Feature.LOSSY_LINKS,
+        Feature.STORAGE_INFLOWS,
+        Feature.EMISSION_CURVES,
     }
 )
 """The features that go beyond the paper's problem of thermal units on one bus."""
@@ -67,6 +91,9 @@ def features_of(case: Case) -> frozenset[Feature]:
         fleet.p_min, np.where(fleet.initial_power > 0, fleet.initial_power, np.nan)
     )
     reserved = (case.reserve > 0).any()
+    branches = case.network.branches if case.network else ()
+    varying = case.scenarios.varying if case.scenarios else {}
+    curves = fleet.emissions_fixed, fleet.emissions_quadratic, fleet.emissions_amplitude
     present = {
         Feature.POLYNOMIAL_COSTS: fleet.cost_quadratic.any() or fleet.cost_cubic.any(),
         Feature.COST_CURVES: any(unit.cost_curve for unit in case.units),
@@ -81,8 +108,8 @@ def features_of(case: Case) -> frozenset[Feature]:
         Feature.CURTAILMENT: bool(case.curtailable),
         Feature.STOP_COSTS: fleet.stop_cost.any(),
         Feature.RESERVE_EXCLUSIONS: reserved and not fleet.gives_reserve.all(),
-        Feature.COSTS_BY_PERIOD: case.extra_cost.any(),
-        Feature.PRICED_RENEWABLES: case.renewable_cost.any(),
+        Feature.COSTS_BY_PERIOD: case.extra_cost.any() or "cost_by_period" in varying,
+        Feature.PRICED_RENEWABLES: case.renewable_cost.any() or "renewable_price" in varying,
         Feature.SHEDDING: case.unserved_cost is not None,
         Feature.RESERVE_SHORTFALL: reserved and case.reserve_shortfall_cost is not None,
         Feature.EMISSION_CAP: case.emission_cap is not None,
@@ -90,6 +117,26 @@ def features_of(case: Case) -> frozenset[Feature]:
         Feature.STORAGE: bool(case.storage),
         Feature.RESERVOIRS: bool(case.reservoirs),
         Feature.HEAD: any(reservoir.has_head for reservoir in case.reservoirs),
+        Feature.CONSTRAINTS: bool(case.constraints),
+        Feature.FIXED_COMMITMENT: case.fixed is not None and (case.fixed >= 0).any(),
+        Feature.SURPLUS: case.surplus_cost is not None,
+        Feature.SCENARIOS: case.scenarios is not None,
+        Feature.TRIPS: case.tripped is not None,
+        Feature.RESOURCE_OUTAGES: any(
+            thing.available is not None
+            for things in (case.storage, case.reservoirs, branches)
+            for thing in things
+        )
+        or varying.keys() & {"storage_available", "reservoir_available", "branch_available"},
+        Feature.HYDRO_LIMITS: any(
+            r.p_min or min(r.ramp_up, r.ramp_down) < np.inf for r in case.reservoirs
+        ),
+        Feature.RESERVE_HOURS: case.reserve_hours is not None,
+        Feature.WATER_CURVES: any(reservoir.water_curve for reservoir in case.reservoirs),
+        Feature.LOSSY_LINKS: any(link.one_way for link in case.links),
+        Feature.STORAGE_INFLOWS: any(store.inflow is not None for store in case.storage),
+        Feature.EMISSION_CURVES: np.any(curves)
+        and (case.emission_price or case.emission_cap is not None),
     }
     return frozenset(feature for feature, found in present.items() if found)
 

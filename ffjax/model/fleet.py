@@ -46,6 +46,14 @@ class Fleet:
     shutdown_limit: Float[np.ndarray, " unit"]
     emissions: Float[np.ndarray, " unit"]
     stop_cost: Float[np.ndarray, " unit"]
+    forced_outage_rate: Float[np.ndarray, " unit"]
+    repair_hours: Float[np.ndarray, " unit"]
+    emissions_fixed: Float[np.ndarray, " unit"]
+    emissions_quadratic: Float[np.ndarray, " unit"]
+    emissions_amplitude: Float[np.ndarray, " unit"]
+    emissions_exponent: Float[np.ndarray, " unit"]
+    cost_exponential: Float[np.ndarray, " unit"]
+    fast_start: Bool[np.ndarray, " unit"]
     must_run: Bool[np.ndarray, " unit"]
     gives_reserve: Bool[np.ndarray, " unit"]
 
@@ -59,7 +67,7 @@ class Fleet:
             for field in fields(cls)[1:]
         }
         columns["max_up"][np.isnan(columns["max_up"])] = np.inf
-        for flag in ("must_run", "gives_reserve"):
+        for flag in ("must_run", "gives_reserve", "fast_start"):
             columns[flag] = columns[flag].astype(bool)
         return cls(scaled, **columns)
 
@@ -72,13 +80,15 @@ def _by_the_period(unit: Unit, hours: float, emission_price: float) -> Unit:
         return math.floor(time / hours + _ROUNDING)
 
     tax, before = emission_price * unit.emissions, unit.initial_hours
+    fixed_tax = emission_price * unit.emissions_fixed
     return replace(
         unit,
-        cost_fixed=unit.cost_fixed * hours,
+        cost_fixed=(unit.cost_fixed + (0.0 if unit.cost_curve else fixed_tax)) * hours,
         cost_linear=(unit.cost_linear + (0.0 if unit.cost_curve else tax)) * hours,
-        cost_quadratic=unit.cost_quadratic * hours,
+        cost_quadratic=(unit.cost_quadratic + emission_price * unit.emissions_quadratic) * hours,
+        cost_exponential=emission_price * unit.emissions_amplitude * hours,
         cost_cubic=unit.cost_cubic * hours,
-        cost_curve=tuple((p, (cost + tax * p) * hours) for p, cost in unit.cost_curve),
+        cost_curve=tuple((p, (cost + fixed_tax + tax * p) * hours) for p, cost in unit.cost_curve),
         valve_amplitude=unit.valve_amplitude * hours,
         min_up=at_least(unit.min_up),
         min_down=at_least(unit.min_down),
@@ -88,4 +98,8 @@ def _by_the_period(unit: Unit, hours: float, emission_price: float) -> Unit:
         ramp_down=unit.ramp_down * hours,
         start_costs=tuple((at_least(lag), cost) for lag, cost in unit.start_costs),
         emissions=unit.emissions * hours,
+        emissions_fixed=unit.emissions_fixed * hours,
+        emissions_quadratic=unit.emissions_quadratic * hours,
+        emissions_amplitude=unit.emissions_amplitude * hours,
+        repair_hours=unit.repair_hours / hours,
     )

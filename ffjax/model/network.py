@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -34,7 +34,39 @@ class Line:
     overload_cost: float | None = None
     """Per MWh, in place of the case's."""
     flow_min: float | None = None
-    """A link's least flow. None: −`limit`."""
+    """A link's least flow. None: −`limit`, or 0 if it is `one_way`."""
+    efficiency: float = 1.0
+    """The share of a link's flow that arrives at `to_bus`."""
+    cost_linear: float = 0.0
+    """Per MWh that a link sends."""
+    available: Float[np.ndarray, " period"] | None = field(default=None, compare=False)
+    """MW, infinite where nothing is stated. It caps a link either way. For a line it is the limit,
+    and 0 takes the line out of the network. Equality and hashes of lines leave it out."""
+
+    @property
+    def one_way(self) -> bool:
+        """Whether it is a link that carries power from `from_bus` only."""
+        return self.efficiency != 1 or self.cost_linear != 0
+
+    def ratings(self, periods: int) -> Float[np.ndarray, "2 period"]:
+        """A line's limit and emergency limit in each period."""
+        emergency = self.limit if self.emergency_limit is None else self.emergency_limit
+        ratings = np.tile([[self.limit], [emergency]], periods).astype(float)
+        if self.available is not None:
+            stated = np.isfinite(self.available)
+            ratings[:, stated] = self.available[stated]
+            if emergency != self.limit:
+                is_scaled = 0 < self.limit < math.inf and emergency < math.inf
+                scaled = self.available[stated] * emergency / self.limit if is_scaled else emergency
+                ratings[1, stated] = scaled
+        return ratings
+
+    def flow_range(self, periods: int) -> Float[np.ndarray, "2 period"]:
+        """A link's least and most flow in each period. Both give way to what is available."""
+        least = -self.limit if self.flow_min is None else self.flow_min
+        least = max(least, 0.0) if self.one_way else least
+        cap = np.full(periods, np.inf) if self.available is None else self.available
+        return np.clip([[least], [self.limit]], -cap, cap)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -29,6 +29,8 @@ def padded(case: Case, count: int) -> Case:
         available=widened(case.available),
         cost_by_period=None if case.cost_by_period is None else widened(case.cost_by_period),
         kron=kron,
+        fixed=None if case.fixed is None else widened(case.fixed + 1) - 1,
+        tripped=None if case.tripped is None else widened(case.tripped),
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,6 +30,10 @@ class Renewable:
     """Tonnes per MWh."""
     variable: bool = True
     """Whether its limits follow the weather, so that `scenario.renewables` scales them."""
+    capacity: float = math.inf
+    """The installed MW, which a sampled forecast error cannot take it above."""
+    available: Float[np.ndarray, " period"] | None = None
+    """MW, infinite where it is not capped. `p_min` and `p_max` already obey it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +60,10 @@ class Storage:
     charge_cost: float = 0.0
     """Per MWh taken."""
     gives_reserve: bool = False
+    available: Float[np.ndarray, " period"] | None = field(default=None, compare=False)
+    """The most MW either way, infinite where it is not capped."""
+    inflow: Float[np.ndarray, " period"] | None = field(default=None, compare=False)
+    """MW that flow into it, with no loss. Any part of them may be spilled at no cost."""
 
     @property
     def least_final(self) -> float:
@@ -66,7 +74,7 @@ class Storage:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Reservoir:
-    """A hydro plant and its lake. Flows are in m³/s, volumes in hm³ and power in MW."""
+    """A hydro plant and its reservoir. Flows are in m³/s, volumes in hm³ and power in MW."""
 
     name: str
     p_max: float
@@ -98,13 +106,33 @@ class Reservoir:
     power_v: float = 0.0
     power_constant: float = 0.0
     gives_reserve: bool = False
+    available: Float[np.ndarray, " period"] | None = None
+    """The most MW, infinite where it is not capped."""
+    p_min: float = 0.0
+    """It gives way to what is available."""
+    ramp_up: float = math.inf
+    """MW an hour. It does not hold into a period with more available than the one before."""
+    ramp_down: float = math.inf
+    """MW an hour. It does not hold into a period with less available than the one before."""
+    initial_power: float | None = None
+    """MW before the first period. None: no ramp holds into the first period."""
+    water_curve: tuple[tuple[float, float], ...] = ()
+    """(volume, value) by rising volume, in place of `water_value`: the worth of each hm³ above
+    that volume, up to the next. The first value also holds below the first volume."""
+    forced_outage_rate: float = 0.0
+    repair_hours: float = 0.0
+
+    @property
+    def is_valued(self) -> bool:
+        """Whether its water has a price, by `water_value` or `water_curve`."""
+        return self.water_value is not None or bool(self.water_curve)
 
     @property
     def least_final(self) -> float:
         """The least volume at the end, in hm³."""
         if self.volume_final is not None:
             return max(self.volume_min, self.volume_final)
-        return self.volume_initial if self.water_value is None else self.volume_min
+        return self.volume_min if self.is_valued else self.volume_initial
 
     @property
     def has_head(self) -> bool:

@@ -7,10 +7,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ffjax.errors import InputError
-from ffjax.model.case import STEP_MINUTES, Case
+import numpy as np
 
-SETTINGS = ("step_minutes", "unserved_cost", "overload_cost", "emission_price", "emission_cap")
+from ffjax.errors import InputError
+from ffjax.model.case import STEP_CHOICES, Case, is_step
+
+SETTINGS = (
+    *("step_minutes", "unserved_cost", "overload_cost", "emission_price", "emission_cap"),
+    *("surplus_cost", "reserve_hours", "reserve_shortfall_cost"),
+)
 """The rows of settings.csv that `model.NAME` overrides."""
 KEYS = {
     **{f"scenario.{name}": name for name in ("demand", "renewables", "inflows")},
@@ -31,6 +36,9 @@ class Scenario:
     overload_cost: float | None = None
     emission_price: float | None = None
     emission_cap: float | None = None
+    surplus_cost: float | None = None
+    reserve_hours: float | None = None
+    reserve_shortfall_cost: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -40,8 +48,8 @@ class Scenario:
             number = isinstance(value, int | float) and not isinstance(value, bool)
             if not (number and 0 <= value < math.inf):
                 raise InputError(f"{key}: give a number, 0 or more")
-            if name == "step_minutes" and value not in STEP_MINUTES:
-                raise InputError(f"{key}: choose one of {', '.join(map(str, STEP_MINUTES))}")
+            if name == "step_minutes" and not is_step(value):
+                raise InputError(f"{key}: choose one of {STEP_CHOICES}")
 
     @classmethod
     def from_keys(cls, values: Mapping[str, Any]) -> Scenario:
@@ -57,19 +65,17 @@ class Scenario:
         settings: dict[str, Any] = {
             name: value for name in SETTINGS if (value := getattr(self, name)) is not None
         }
-        network, weather = case.network, self.renewables
-        varied = replace(
-            case,
-            demand=case.demand * self.demand,
-            network=network and replace(network, loads=network.loads * self.demand),
-            renewables=case.renewables * weather,
-            curtailable=tuple(
-                replace(r, p_min=r.p_min * weather, p_max=r.p_max * weather) if r.variable else r
-                for r in case.curtailable
-            ),
-            reservoirs=tuple(replace(r, inflow=r.inflow * self.inflows) for r in case.reservoirs),
-            **settings,
-        )
+        varied = replace(case.with_series(**self._scaled(case, case.series)), **settings)
+        if scenarios := case.scenarios:
+            stacks = {**case.series, **scenarios.varying}
+            scaled = stacks | self._scaled(case, stacks)
+            varied = varied.with_scenarios(
+                scenarios.names,
+                scenarios.probability,
+                sampled=scenarios.sampled,
+                keep_outages=True,
+                **{name: scaled[name] for name in scenarios.varying},
+            )
         for reservoir in varied.reservoirs:
             if reservoir.downstream and round(reservoir.delay / varied.step_hours, 6) % 1:
                 raise InputError(
@@ -77,3 +83,17 @@ class Scenario:
                     f"{reservoir.delay:g} hours, is not a whole number of periods"
                 )
         return varied
+
+    def _scaled(self, case: Case, series: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The series that the factors scale, of one scenario or of a stack of them."""
+        weather = np.array([self.renewables if r.variable else 1.0 for r in case.curtailable])
+        cap = series["renewable_available"]
+        return {
+            "demand": series["demand"] * self.demand,
+            "loads": series["loads"] * self.demand,
+            "renewables": series["renewables"] * self.renewables,
+            "renewable_min": np.clip(series["renewable_min"] * weather, -cap, cap),
+            "renewable_max": np.clip(series["renewable_max"] * weather, -cap, cap),
+            "inflow": series["inflow"] * self.inflows,
+            "storage_inflow": series["storage_inflow"] * self.inflows,
+        }

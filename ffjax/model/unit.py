@@ -44,6 +44,20 @@ class Unit:
     """Tonnes per MWh."""
     stop_cost: float = 0.0
     gives_reserve: bool = True
+    forced_outage_rate: float = 0.0
+    """The long-run share of time for which it is out."""
+    repair_hours: float = 0.0
+    """The mean length of a forced outage."""
+    fast_start: bool = False
+    """Whether it stays free when a given commitment is tested on each scenario."""
+    emissions_fixed: float = 0.0
+    """An hour on at P emits fixed + emissions·P + quadratic·P² + amplitude·exp(exponent·P) t."""
+    emissions_quadratic: float = 0.0
+    emissions_amplitude: float = 0.0
+    emissions_exponent: float = 0.0
+    cost_exponential: float = 0.0
+    """Adds this times exp(emissions_exponent·P) to the cost. Only the units of a `Fleet` have
+    it, as the price of that term of their emissions."""
 
     def __hash__(self) -> int:
         """Of two fields only, since whole fleets are hashed to find their cached tables."""
