@@ -73,6 +73,21 @@ def test_ways_of_saving(tmp_path, form):
 
 
 @pytest.mark.parametrize(
+    ("encoding", "end"),
+    [("cp1252", "\r\n"), ("cp850", "\r\n"), ("mac_roman", "\r"), ("mac_roman", "\r\n")],
+)
+def test_an_accent_in_a_header_survives_each_code_page(tmp_path, encoding, end):
+    rows = with_cell(UNITS, 0, "p_min", "Potencia mínima")
+    assert_same(load_case(folder(tmp_path, text(rows, lineterminator=end).encode(encoding))))
+
+
+@pytest.mark.parametrize("name", ["King’s Lynn", "G1 – A", "Köln", "São João", "Nº 2"])
+def test_a_lone_sign_is_read_as_windows_writes_it(tmp_path, name):
+    units = f"unit,p_max,cost (€/MWh)\r\n{name},2000,30\r\n".encode("cp1252")
+    assert load_case(folder(tmp_path, units)).units[0].name == name
+
+
+@pytest.mark.parametrize(
     "header",
     [
         "UNIT;P_MIN;P_MAX;COST_LINEAR;MIN_UP;MIN_DOWN;INITIAL_HOURS",
@@ -158,6 +173,8 @@ HOURS = {
     "day first": lambda h: f"{MIDNIGHT + timedelta(hours=h + 9):%d/%m/%Y %H:%M}",
     "month first": lambda h: f"{MIDNIGHT + timedelta(hours=h + 9):%m/%d/%y %I:%M %p}",
     "month names": lambda h: f"{MIDNIGHT + timedelta(hours=h - 3):%d-%b-%Y %H:%M}",
+    "month name first": lambda h: f"{MIDNIGHT + timedelta(hours=h - 3):%B %d, %Y %H:%M}",
+    "Spanish months": lambda h: f"{('31 de diciembre de 2023', '1-ene-24')[h > 2]} {(h - 3) % 24}h",
     "midnight as a date": lambda h: f"{MIDNIGHT + timedelta(hours=h + 1)}".removesuffix(
         " 00:00:00"
     ),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 from ffjax.io.cells.words import folded
@@ -19,7 +19,8 @@ _DATE = (
     r"(?:[a-z]{3,9}\.?,? )??(\d{1,4}|[a-z]{3,10})(?:[-/. ]| de )(\d{1,2}|[a-z]{3,10})"
     r"(?:\.?[-/. ]|, | de )(\d{4}|\d{1,2})(?![\d:])[ ,t_]*(.*)"
 )
-_MONTHS = "jan/ene feb mar apr/abr may jun jul aug/ago sep/set oct nov dec/dic"
+_MONTHS = {"ene": "jan", "abr": "apr", "ago": "aug", "set": "sep", "dic": "dec"}
+"""The Spanish months whose first three letters are not the English ones."""
 
 
 class Label(NamedTuple):
@@ -79,18 +80,20 @@ def _read_clock(text: str) -> int | None:
     return 60 * hour + minute + (minute % 15 == 14)  # 00:29 and 23:59 end their periods
 
 
-def _days(first: str, second: str, third: str) -> tuple[int | None, int | None]:
-    def ordinal(year: str, month: str, day: str) -> int | None:
-        named = (n for n, names in enumerate(_MONTHS.split(), 1) if month[:3] in names.split("/"))
-        try:
-            number = int(month) if month.isdigit() else next(named, 0)
-            return date(int(year) + 2000 * (len(year) < 3), number, int(day)).toordinal()
-        except ValueError:
-            return None
+@lru_cache(maxsize=4096)
+def _days(*parts: str) -> tuple[int | None, int | None]:
+    """A date's ordinal if its day comes first, and if its month does. None where it cannot."""
+    import pandas as pd
 
-    if len(first) == 4 and first.isdigit():
-        return (ordinal(first, second, third),) * 2
-    return ordinal(third, second, first), ordinal(third, first, second)
+    text = " ".join(_MONTHS.get(p[:3], p[:3]) if p.isalpha() else p for p in parts)
+    month = "%m" if "".join(parts).isdigit() else "%b"
+    year = "%Y" if len(parts[2]) == 4 else "%y"
+    formats = f"%d {month} {year}", f"{month} %d {year}"
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        formats = (f"%Y {month} %d",) * 2
+    dates = (pd.to_datetime(text, format=form, errors="coerce") for form in formats)
+    day_first, month_first = (None if pd.isna(date) else date.toordinal() for date in dates)
+    return day_first, month_first
 
 
 def not_a_period(cell: str) -> str:

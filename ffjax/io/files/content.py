@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 from pathlib import Path
 
 from ffjax.errors import InputError
 from ffjax.io import limits
+from ffjax.io.cells.words import count_known
 from ffjax.io.findings import Findings
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# Excel's "CSV", "CSV (Macintosh)" and "CSV (MS-DOS)".
-_CODE_PAGES = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman", "cp850": "DOS code page 850"}
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_CODE_PAGES = {"cp1252": "Windows-1252", "cp850": "DOS code page 850", "mac_roman": "Mac Roman"}
+"""What Excel writes as "CSV", "CSV (MS-DOS)" and "CSV (Macintosh)"."""
+_SAVE_AGAIN = "save it as CSV (UTF-8) or .xlsx"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook",
     b"%PDF": "a PDF document",
@@ -53,35 +49,33 @@ def too_many_bytes(label: str, limit: int, state: str = " unpacked") -> InputErr
 
 
 def find_encoding(label: str, data: bytes, findings: Findings) -> str:
-    """An encoding that decodes all of the data."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    head = data[:2000]
-    if encoding == "utf-8-sig" and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding == "utf-8-sig" and 0 in data.rstrip(b"\0"):
-        raise InputError(f"{label}: is not a text file; save it as CSV (UTF-8) or .xlsx")
+    """UTF-8 if the data is valid as that, or else the encoding that charset-normalizer finds."""
+    is_wide = 0 in data.rstrip(b"\0")
     try:
-        data.decode(encoding)
+        if not is_wide:
+            data.decode()
+            return "utf-8-sig"
     except UnicodeDecodeError as error:
-        accents = data.translate(None, bytes(range(128)))[:10_000]
-        partly_utf8 = any(letter.encode() in data for letter in "áéíóúñ\ufeff")
-        if encoding != "utf-8-sig" or partly_utf8:
+        if any(letter.encode() in data for letter in "áéíóúñ\ufeff"):
             row = data.count(b"\n", 0, error.start) + 1
             raise InputError(
-                f"{label}, row {row}: the text is damaged or mixes encodings; "
-                "save it again as CSV (UTF-8)"
+                f"{label}, row {row}: the text is damaged or mixes encodings; {_SAVE_AGAIN}"
             ) from None
-        encoding = max(_CODE_PAGES, key=lambda page: _plausibility(accents, page))
-        findings.note(label, "is not UTF-8, and was read as", _CODE_PAGES[encoding])
-    return encoding
 
+    from charset_normalizer import from_bytes
 
-def _plausibility(accents: bytes, page: str) -> int:
-    """Windows-1252 wins ties, and its punctuation is Mac Roman's letters, so that counts too."""
-    text = accents.decode(page, "replace")
-    likely = "áéíóúñÁÉÍÓÚÑüçãõ€¢£²°º" + ("’“”\xa0" if page == "cp1252" else "")
-    score = sum(2 * (c in likely) - 9 * (c == "\ufffd") for c in text)
-    return score + (2 * len(text) if page == "cp1252" and set(text) <= set("–—\xa0") else 0)
+    # Tables are not prose: the library's language models and limit on punctuation are turned off.
+    choices = _WIDE if is_wide else [*_CODE_PAGES]
+    matches = from_bytes(data, cp_isolation=choices, language_threshold=2, threshold=9)
+    # A misread accent would lose a header's column, so known words outrank the library's order.
+    # So do lines that end in CR alone, which only a Macintosh writes.
+    likely = "mac_roman" if b"\r" in data and b"\n" not in data else ""
+    best = max(matches, key=lambda m: (count_known(str(m)), m.encoding == likely), default=None)
+    if best is None or (is_wide and not best.bom and data.count(0) < len(data) // 4):
+        raise InputError(f"{label}: is not a text file, or is damaged; {_SAVE_AGAIN}")
+    if not is_wide:
+        findings.note(label, "is not UTF-8, and was read as", _CODE_PAGES[best.encoding])
+    return best.encoding.replace("_", "-")
 
 
 def _gunzip(label: str, data: bytes, limit: int) -> bytes:
