@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,15 +10,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ffjax.analysis.summary import Instance, is_objective
-from ffjax.analysis.wording import counted, percent, provenance, shown
+from ffjax.analysis.wording import counted, percent, provenance, setting_label, shown
 from ffjax.results import ResultFolder
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 MEASURES = {"cost": "Cost", "unserved": "Unserved load, MWh", "emissions": "Emissions, t"}
 EMISSION_PRICE, EMISSION_CAP = "model.emission_price", "model.emission_cap"
-MOST_POINTS = 1000
+DEMAND = "scenario.demand"
+MOST_POINTS, MOST_NAMED = 1000, 5
+LEAST_SHED = 0.01
+"""MWh. Less than this is the solver's rounding, and is no event."""
 
 
 class UnitUse(NamedTuple):
@@ -57,6 +61,7 @@ class Scenarios:
         cases = list(dict.fromkeys(instance.case for instance, _ in members))
         self.name = cases[0] + (f" and {len(cases) - 1:,} more" if len(cases) > 1 else "")
         self.name += provenance(cases[0])
+        self.members = [instance for instance, _ in members]
         solved = [member for member in members if member[0].best is not None]
         self.instances = [instance for instance, _ in solved]
         self._periods = np.array([periods for _, periods in solved])
@@ -64,26 +69,80 @@ class Scenarios:
         self._runs = table[np.searchsorted(table["run"], [i.best_run for i in self.instances])]
         keys = members[0][0].variant
         self._keys = [key for key in keys if len({i.variant[key] for i in self.instances}) > 1]
-        self._is_one_case = len({(i.case, i.group.periods) for i in self.instances}) == 1
+        self._varied = [key for key in keys if len({i.variant[key] for i in self.members}) > 1]
+        self._is_one_case = len({(i.case, i.group.periods) for i in self.members}) == 1
 
     def measures(self) -> dict[str, Float[np.ndarray, " scenario"]]:
         """Those of `MEASURES` that are known, and not 0 throughout."""
         found = {key: self._runs[key].round(6) for key in MEASURES}
+        found["unserved"] = np.where(found["unserved"] > LEAST_SHED, found["unserved"], 0.0)
         return {k: v for k, v in found.items() if k == "cost" or np.nan_to_num(v).any()}
 
-    def summary(self) -> str:
-        solved, costs = len(self.instances), self._runs["cost"]
+    @cached_property
+    def outcomes(self) -> dict[str, Float[np.ndarray, " member"]]:
+        """The `measures` of all the `members`. NaN where one has no schedule."""
+        is_solved = np.array([instance.best is not None for instance in self.members])
+        outcomes = {}
+        for key, values in self.measures().items():
+            outcomes[key] = np.full(self.count, np.nan)
+            outcomes[key][is_solved] = values
+        return outcomes
+
+    @property
+    def has_failed(self) -> Bool[np.ndarray, " member"]:
+        return np.isnan(self.outcomes["cost"])
+
+    @property
+    def sheds(self) -> Bool[np.ndarray, " member"]:
+        return self.outcomes.get("unserved", np.zeros(self.count)) > 0
+
+    def label(self, instance: Instance) -> str:
+        """What tells this scenario from the others."""
+        if not self._is_one_case:
+            return instance.name
+        return setting_label({key: instance.variant[key] for key in self._varied}) or instance.name
+
+    def summary(self) -> list[str]:
+        """Paragraphs on the costs, on the scenarios that shed load or failed, and on foresight."""
+        costs, failed, sheds = self._runs["cost"], self.has_failed, self.sheds
         text = f"All {self.count:,} scenarios have a schedule."
-        if solved < self.count:
+        if failed.any():
             text = (
-                f"Of {self.count:,} scenarios, {self.count - solved:,} found no schedule. "
-                "The figures leave those out."
+                f"Of {self.count:,} scenarios, {failed.sum():,} found no schedule"
+                f"{self._which(failed)}. The figures leave those out."
             )
         text += f" Costs range from {costs.min():,.2f} to {costs.max():,.2f}."
-        if shedding := int((self._runs["unserved"] > 1e-3).sum()):
-            text += (
-                f" Load is shed in {counted(shedding, 'scenario')} ({percent(shedding / solved)})."
+        shedding = f"No scenario{' that has a schedule' if failed.any() else ''} sheds load."
+        if sheds.any():
+            shedding = (
+                f"Load is shed in {counted(int(sheds.sum()), 'scenario')} "
+                f"({percent(sheds.sum() / len(costs))}){self._which(sheds, failed)}. "
+                f"The most is {np.nanmax(self.outcomes['unserved']):,.2f} MWh."
             )
+        foresight = (
+            "Each scenario was solved alone, with perfect foresight. A plan that is made before "
+            "the outcome is known may cost more, and shed more."
+        )
+        return [text, shedding, foresight]
+
+    def _which(self, chosen: np.ndarray, unknown: np.ndarray | None = None) -> str:
+        """A sentence's end: the threshold that parts these from the others, or else their names."""
+        others = ~chosen if unknown is None else ~chosen & ~unknown
+        for key in self._varied if self._is_one_case and others.any() else ():
+            values = self._values(key, self.members)
+            inside, outside = values[chosen], values[others]
+            if inside.min() > outside.max():
+                edge = f"{key}={shown(inside.min())}"
+                return f": from {edge} up, and not at {shown(outside.max())} or less"
+            if inside.max() < outside.min():
+                edge = f"{key}={shown(inside.max())}"
+                return f": from {edge} down, and not at {shown(outside.min())} or more"
+        names = [self.label(self.members[at]) for at in np.flatnonzero(chosen)[:MOST_NAMED]]
+        more = chosen.sum() - len(names)
+        text = f": {'; '.join(names)}" + (f"; and {more:,} more" if more else "")
+        if DEMAND in self._varied:
+            least = np.fmin.reduce(self._values(DEMAND, self.members)[chosen])
+            text += f". The lowest {DEMAND} among them is {shown(least)}"
         return text
 
     @cached_property
@@ -149,8 +208,8 @@ class Scenarios:
         unset = np.flatnonzero(np.isnan(prices))
         return self.instances[unset[0]].group.case().emission_price if len(unset) else 0.0
 
-    def _values(self, key: str) -> Float[np.ndarray, " scenario"]:
-        values = (instance.variant[key] for instance in self.instances)
+    def _values(self, key: str, of: Sequence[Instance] = ()) -> Float[np.ndarray, " scenario"]:
+        values = (instance.variant[key] for instance in of or self.instances)
         return np.array([v if isinstance(v, int | float) else np.nan for v in values], float)
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from ffjax.analysis.statistics import rounded
 from ffjax.analysis.wording import (
     amount,
@@ -49,6 +51,10 @@ class Answer:
         if not group.has_case and "optimizer" in of_search:
             del of_search["method"]
         self.method = setting_label(of_search)
+        self.runs: int = self.result.get("runs", 0)
+        """The runs of which this is the best."""
+        if group.scenarios > 1 and self.is_solved:
+            self.runs = _runs_of_scenario(folder, group, self.result["scenario"])
         self.subfolder = group.path.relative_to(folder.path).as_posix()
 
     def verdict(self) -> str:
@@ -89,8 +95,8 @@ class Answer:
             lines.append(_gain("The swarm's moves", first, swarm))
         if gain is not None:
             lines.append(_gain("The polish by HiGHS", result["cost"] + gain, result["cost"]))
-        if swarm is not None and result["runs"] > 1:
-            lines.append(f"That was the best of {counted(result['runs'], 'run')}.")
+        if swarm is not None and self.runs > 1:
+            lines.append(f"That was the best of {counted(self.runs, 'run')}.")
         if (result.get("windows") or 1) > 1:
             lines.append(f"It was solved in {result['windows']:,} windows, one after another.")
         if result["stopped_by"]:
@@ -116,6 +122,15 @@ class Answer:
             *(("On reading", note) for note in result["notes"] if note not in self.warnings),
         ]
         return [(name, text) for name, text in rows if text]
+
+
+def _runs_of_scenario(folder: ResultFolder, group: Group, scenario: dict[str, Any]) -> int:
+    """A result.json counts the runs of all the scenarios in its group."""
+    table = folder.table(folder.groups().index(group))
+    is_own = np.ones(len(table), bool)
+    for key in set(folder.run_columns.by_run) & set(scenario):
+        is_own &= np.isnan(table[key]) if scenario[key] is None else table[key] == scenario[key]
+    return int(is_own.sum())
 
 
 def best_answers(answers: list[Answer]) -> list[Answer]:

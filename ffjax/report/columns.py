@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-MOST_SPANS = 12
+from ffjax.analysis.wording import amount
+
+LONG_TEXT = 26
 SIGNIFICANT = -1
 """As `decimals`: six significant digits, for values of any size."""
 
@@ -23,6 +26,26 @@ class ReportColumn:
     """None for text."""
     sums: bool = False
     """Whether it has a total."""
+    is_time: bool = False
+
+    @property
+    def kind(self) -> str:
+        """Its cells' classes on the page."""
+        if self.decimals is not None:
+            return ""
+        if self.is_time:
+            return "text time"
+        return "text long" if any(len(text or "") > LONG_TEXT for text in self.values) else "text"
+
+    def texts(self, most: int) -> list[str]:
+        """Its first cells, as the page writes them."""
+        if self.decimals is None:
+            return [text or "" for text in self.values[:most]]
+        form = amount if self.decimals == SIGNIFICANT else f"{{:z,.{self.decimals}f}}".format
+        values = self.values[:most]
+        return [
+            "" if value is None or not math.isfinite(value) else form(value) for value in values
+        ]
 
 
 def figures(title: str, values: Any, decimals: int = 1, *, sums: bool = False) -> ReportColumn:
@@ -37,11 +60,3 @@ def used(*columns: ReportColumn) -> list[ReportColumn]:
 def reordered(columns: list[ReportColumn], rows: Iterable[int]) -> list[ReportColumn]:
     order = list(rows)
     return [replace(c, values=[c.values[row] for row in order]) for c in columns]
-
-
-def spans(periods: Sequence[int] | np.ndarray) -> str:
-    """Rising periods, as in 1–4, 9."""
-    runs = np.split(np.asarray(periods), np.flatnonzero(np.diff(periods) > 1) + 1)
-    texts = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:MOST_SPANS]]
-    more = sum(map(len, runs[MOST_SPANS:]))
-    return ", ".join(texts) + (f" and {more:,} more" if more else "")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ffjax.analysis.comparison import comparisons
 from ffjax.analysis.scenarios import scenario_sets
 from ffjax.analysis.summary import summarise
@@ -9,11 +11,14 @@ from ffjax.report.answer import Answer, best_answers
 from ffjax.report.ledger import Ledger
 from ffjax.results import ResultFolder
 
-MOST_PROBLEMS, MOST_SCENARIOS = 12, 3
+MOST_PROBLEMS = 12
 
 
 class Contents:
-    """A study's results. `best` has one for each problem; the page details those in `shown`."""
+    """A study's results. `best` has one for each problem; the page details those in `shown`.
+
+    Of a sweep's scenarios, those are the first, the most expensive, and the first that failed.
+    """
 
     def __init__(self, folder: ResultFolder) -> None:
         self.folder = folder
@@ -25,7 +30,11 @@ class Contents:
         # In a comparison of optimisers, the cases are test problems and not scenarios.
         has_scenarios = is_varied or not self.comparisons
         self.scenarios = scenario_sets(folder, self.instances) if has_scenarios else []
-        self.shown = self.best[: MOST_SCENARIOS if self.scenarios and is_varied else MOST_PROBLEMS]
+        self.shown = self.best[:MOST_PROBLEMS]
+        if self.scenarios and is_varied:
+            worst = max(self.best, key=lambda a: -math.inf if a.cost is None else a.cost)
+            failed = [answer for answer in self.best if not answer.is_solved]
+            self.shown = list(dict.fromkeys([self.best[0], worst, *failed[:1]]))
         self._ledgers = {a: Ledger(a) for a in self.shown if a.is_solved and a.group.has_case}
 
     def ledger(self, answer: Answer) -> Ledger:

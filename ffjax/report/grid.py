@@ -10,7 +10,8 @@ import numpy as np
 from ffjax.analysis.wording import counted
 from ffjax.check import Account, line_loading
 from ffjax.model import Case, Schedule
-from ffjax.report.columns import ReportColumn, figures, reordered, spans, used
+from ffjax.report.clock import Clock
+from ffjax.report.columns import ReportColumn, figures, reordered, used
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
@@ -37,6 +38,7 @@ class GridUse:
         assert case.network is not None
         self.case, self.network, self.unserved = case, case.network, account.unserved
         self.prices = prices if prices is not None and np.isfinite(prices).any() else None
+        self.clock = Clock.of(case)
         self.flow = flow = account.flows
         branches = case.network.branches
         backward = [b.limit if b.flow_min is None else -b.flow_min for b in branches]
@@ -100,10 +102,11 @@ class GridUse:
         at = int(np.nanargmax(high - low))
         if high[at] - low[at] < SAME_PRICE:
             return f"{text} All buses have the same price in every period."
-        cheap, dear = (self.network.buses[f(self.prices[at])] for f in (np.nanargmin, np.nanargmax))
+        least, most = (self.network.buses[f(self.prices[at])] for f in (np.nanargmin, np.nanargmax))
+        when = self.clock.name(self.case.periods[at])
         return (
-            f"{text} Prices spread most in period {self.case.periods[at]}: from {low[at]:z,.2f} "
-            f"per MWh at bus {cheap} to {high[at]:z,.2f} at bus {dear}."
+            f"{text} Prices spread most in {when}: from {low[at]:z,.2f} "
+            f"per MWh at bus {least} to {high[at]:z,.2f} at bus {most}."
         )
 
     def binding_limits(self) -> list[ReportColumn]:
@@ -122,7 +125,8 @@ class GridUse:
             *used(figures("Overload, MW", overloads)),
             figures("Periods", [len(periods) for _, _, periods in found], 0),
             ReportColumn(
-                "When", [spans(periods + self.case.first_period) for _, _, periods in found]
+                "When",
+                [self.clock.spans(periods + self.case.first_period) for _, _, periods in found],
             ),
         ]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,11 +14,17 @@ from ffjax.check import account, kron_losses, verify
 from ffjax.errors import InputError
 from ffjax.io import load_schedule
 from ffjax.report.answer import Answer
+from ffjax.report.clock import Clock
 from ffjax.report.grid import GridUse
 from ffjax.results.group import SCHEDULE
 
 if TYPE_CHECKING:
-    from jaxtyping import Float, Int
+    from jaxtyping import Bool, Float
+
+    from ffjax.model import Renewable
+
+_PURCHASE = re.compile(r"import|purchase|market|intercon|compra", re.IGNORECASE)
+_WEATHER = re.compile(r"wind|solar|\bpv\b|photov|fotov|e[oó]lic|river|\bror\b", re.IGNORECASE)
 
 
 class Ledger:
@@ -26,6 +33,7 @@ class Ledger:
     def __init__(self, answer: Answer) -> None:
         group = answer.group
         self.case = case = group.case()
+        self.clock = Clock.of(case)
         path = group.path / SCHEDULE
         if not path.exists():
             raise InputError(f"{path} is missing")
@@ -53,11 +61,15 @@ class Ledger:
         baseline = group.baseline()
         self.comparison = compare(case, schedule, baseline) if baseline else None
 
-    @property
-    def starts(self) -> Int[np.ndarray, " unit"]:
-        """A unit that is free in the first period does not start in it."""
-        was_off = np.vstack([self.case.fleet.initial_hours < 0, ~self.on[:-1]])
-        return (self.on & was_off).sum(axis=0)
+    @cached_property
+    def starts(self) -> Bool[np.ndarray, "period unit"]:
+        """A unit with no initial state neither starts nor stops in the first period."""
+        return self.on & np.vstack([self.case.fleet.initial_hours < 0, ~self.on[:-1]])
+
+    @cached_property
+    def stops(self) -> Bool[np.ndarray, "period unit"]:
+        """In the first period off."""
+        return ~self.on & np.vstack([self.case.fleet.initial_hours > 0, self.on[:-1]])
 
     def output(self, columns: slice) -> Float[np.ndarray, " period"]:
         """The MW of one kind of resource together."""
@@ -69,11 +81,11 @@ class Ledger:
 
     @cached_property
     def curtailed(self) -> Float[np.ndarray, "period renewable"]:
-        """MW that were available and not used."""
+        """MW of wind, sun and the like that were available and not used."""
         power = self.schedule.power[:, self.case.columns.renewables]
         unused = np.zeros(power.shape)
         for at, renewable in enumerate(self.case.curtailable):
-            if renewable.variable:
+            if _is_lost_if_unused(renewable):
                 unused[:, at] = np.maximum(renewable.p_max - np.maximum(power[:, at], 0), 0)
         return unused.round(6)
 
@@ -94,3 +106,11 @@ class Ledger:
         for column in range(len(self.technologies))[columns]:
             members.setdefault(self.technologies[column], []).append(column)
         return members
+
+
+def _is_lost_if_unused(renewable: Renewable) -> bool:
+    """Energy that is on offer at a price, such as an import, is not curtailed if nobody buys it."""
+    if not renewable.variable or _PURCHASE.search(renewable.technology or renewable.name):
+        return False
+    is_free = not np.any(np.asarray(renewable.cost) > 0)
+    return is_free or np.ptp(renewable.p_max) > 0 or bool(_WEATHER.search(renewable.technology))

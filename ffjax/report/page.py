@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -16,9 +15,8 @@ from ffjax.analysis.wording import amount, counted
 from ffjax.report.answer import Answer
 from ffjax.report.charts.chart import Chart
 from ffjax.report.charts.schedule import convergence_chart
-from ffjax.report.columns import SIGNIFICANT
 from ffjax.report.contents import MOST_PROBLEMS, Contents
-from ffjax.report.part import Notice, Pairs, Part, ReportTable
+from ffjax.report.part import Aside, Notice, Pairs, Part, ReportTable
 from ffjax.report.schedule_parts import schedule_parts
 from ffjax.report.study_parts import comparison_part, scenario_part, settings_part
 from ffjax.report.tables import overview, position
@@ -52,7 +50,7 @@ def write_page(path: Path, contents: Contents) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["cell"] = _cell
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     script = files("plotly") / "package_data" / "plotly.min.js"
     text = environment.get_template("page.html").render(
         title=title if count > 1 else contents.best[0].problem,
@@ -72,7 +70,7 @@ def _study_parts(contents: Contents) -> Iterator[Part]:
     yield from map(scenario_part, contents.scenarios[:MOST_PROBLEMS])
     note = ""
     if len(contents.shown) < len(contents.best):
-        note = f"The first {len(contents.shown)} problems follow in detail. "
+        note = f"Details follow for {len(contents.shown)} of these problems. "
         note += "The others have their files in subfolders, and their rows in summary.csv."
     if len(contents.answers) > 1:
         yield Part("Best results", [ReportTable(overview(contents.answers), note=note)])
@@ -85,6 +83,11 @@ def _problem_parts(
         yield from map(comparison_part, contents.comparisons)
         if len(contents.answers) > 1:
             yield Part("Best results", [ReportTable(overview(contents.answers))])
+    if answer.group.scenarios > 1 and answer.is_solved:
+        kept = (
+            f"The folder keeps one schedule for {answer.group.scenarios:,} scenarios: this one's."
+        )
+        yield Part("", [Aside(f"{kept} To see another's, solve that scenario alone.")])
     statistics, title = None, ""
     if instance and instance.best is not None:
         statistics = settings_part(SweepView(contents.folder, instance))
@@ -125,11 +128,3 @@ def _convergence(folder: ResultFolder, answer: Answer, instance: Instance | None
             iterations, costs = batch.curves()[number]
             return [convergence_chart(iterations, costs, answer.result["bound"])] if costs else []
     return []
-
-
-def _cell(value: Any, decimals: int | None) -> str:
-    if value is None or (decimals is not None and not math.isfinite(value)):
-        return ""
-    if decimals is None:
-        return value
-    return amount(value) if decimals == SIGNIFICANT else f"{value:z,.{decimals}f}"

@@ -12,14 +12,17 @@ from ffjax.analysis.baseline import describe_saving
 from ffjax.analysis.wording import counted, percent
 from ffjax.report import tables
 from ffjax.report.answer import Answer
+from ffjax.report.charts.dispatch import dispatch_chart
 from ffjax.report.charts.levels import reservoir_charts, storage_charts
 from ffjax.report.charts.network import network_charts
-from ffjax.report.charts.schedule import saving_chart, schedule_charts
+from ffjax.report.charts.schedule import commitment_charts, period_charts, saving_chart
 from ffjax.report.columns import reordered
 from ffjax.report.ledger import Ledger
-from ffjax.report.part import Notice, Pairs, Part, ReportTable
+from ffjax.report.lookups import flow_lookup, output_lookup, price_lookup
+from ffjax.report.part import MOST_ROWS, Aside, Notice, Pairs, Part, ReportTable
+from ffjax.report.switches import switch_summary, switch_table
 
-MOST_GRID_ROWS, MOST_PERIOD_ROWS = 300, 750
+MOST_GRID_ROWS = 50
 
 
 def schedule_parts(answer: Answer, ledger: Ledger, title: str) -> Iterator[Part]:
@@ -30,8 +33,15 @@ def schedule_parts(answer: Answer, ledger: Ledger, title: str) -> Iterator[Part]
             Pairs("tiles", _tiles(answer, ledger)),
             answer.verdict(),
             Notice(advice) if advice else None,
-            list(schedule_charts(ledger)),
+            [dispatch_chart(ledger)],
+            Aside(ledger.clock.note()),
         ],
+    )
+    if case.units and (len(case.periods) > 1 or (ledger.starts | ledger.stops).any()):
+        yield _switches(ledger)
+    yield Part("Output by period", [output_lookup(ledger)])
+    yield Part(
+        "Prices and totals", [list(period_charts(ledger)), ReportTable(tables.by_period(ledger))]
     )
     if ledger.comparison:
         yield _baseline(ledger)
@@ -47,15 +57,19 @@ def schedule_parts(answer: Answer, ledger: Ledger, title: str) -> Iterator[Part]
         yield Part("By technology", [ReportTable(tables.by_technology(ledger))])
     for name, table, columns in (
         ("By unit", tables.by_unit, case.columns.units),
-        (
-            "Renewables and other plants that need no commitment",
-            tables.renewables,
-            case.columns.renewables,
-        ),
+        ("Renewables and imports", tables.renewables, case.columns.renewables),
     ):
         if len(order := np.argsort(-ledger.energy[columns], kind="stable")):
             yield Part(name, [ReportTable(reordered(table(ledger), order))])
-    yield Part("By period", [ReportTable(tables.by_period(ledger), most_rows=MOST_PERIOD_ROWS)])
+
+
+def _switches(ledger: Ledger) -> Part:
+    columns = switch_table(ledger)
+    note = "A start is listed in the unit's first period on, and a stop in its first period off."
+    table = ReportTable(columns, note=note, most_rows=MOST_ROWS) if columns[0].values else None
+    return Part(
+        "Starts and stops", [switch_summary(ledger), table, list(commitment_charts(ledger))]
+    )
 
 
 def _tiles(answer: Answer, ledger: Ledger) -> list[tuple[str, str]]:
@@ -99,6 +113,8 @@ def _network(ledger: Ledger) -> Part:
     ):
         if columns[0].values:
             part.blocks.append(ReportTable(columns, title, most_rows=MOST_GRID_ROWS))
+    if len(grid.case.periods) > 1:
+        part.blocks.extend([price_lookup(grid), flow_lookup(grid)])
     return part
 
 

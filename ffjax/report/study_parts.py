@@ -23,7 +23,7 @@ _COSTS_NOTE = (
 )
 _A12_NOTE = "A12 is the chance that a run of the best is the cheaper of a pair: 0.5 is no effect."
 _TESTS_NOTE = (
-    "In ranks and tests a run that failed counts as dearer than any other. p is from Mann and "
+    "In ranks and tests a run that failed counts as worse than any other. p is from Mann and "
     "Whitney's test against the best setting, or the sign test where one side is a control. "
     f"A large p does not show that two settings are equal. {_A12_NOTE} summary.csv has every row."
 )
@@ -63,12 +63,13 @@ def comparison_part(comparison: Comparison) -> Part:
 
 
 def scenario_part(scenarios: Scenarios) -> Part:
-    note = "Each scenario's best run, before any polish. runs.csv has every scenario."
+    note = "Each scenario's best run, before any polish."
     part = Part(
         f"{scenarios.count:,} scenarios of {scenarios.name}",
         [
-            scenarios.summary(),
+            *scenarios.summary(),
             ReportTable(scenario_spread(scenarios), note=note),
+            ReportTable(scenario_list(scenarios), "Every scenario, the worst first"),
             list(scenario_charts(scenarios)),
         ],
     )
@@ -86,6 +87,19 @@ def scenario_spread(scenarios: Scenarios) -> list[ReportColumn]:
         figures("Mean", values.mean(axis=1), 2),
         *(figures(title, np.quantile(values, q, axis=1), 2) for title, q in shares.items()),
     ]
+
+
+def scenario_list(scenarios: Scenarios) -> list[ReportColumn]:
+    """Those with no schedule come first, then those that shed most, then the rest in order."""
+    outcomes, failed = scenarios.outcomes, scenarios.has_failed
+    results = np.select([failed, scenarios.sheds], ["no schedule", "sheds load"], "serves all load")
+    columns = [
+        ReportColumn("Scenario", [scenarios.label(member) for member in scenarios.members]),
+        ReportColumn("Result", results.tolist()),
+        *(figures(MEASURES[key], values, 2) for key, values in outcomes.items()),
+    ]
+    shed = np.nan_to_num(outcomes.get("unserved", np.zeros(len(failed))))
+    return reordered(columns, np.lexsort((-shed, ~failed)))
 
 
 def unit_use(scenarios: Scenarios) -> list[ReportColumn]:

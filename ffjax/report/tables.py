@@ -9,7 +9,7 @@ import numpy as np
 from ffjax.check import cost_table
 from ffjax.model.resources import HM3_PER_FLOW_HOUR
 from ffjax.report.answer import Answer
-from ffjax.report.columns import SIGNIFICANT, ReportColumn, figures, spans, used
+from ffjax.report.columns import SIGNIFICANT, ReportColumn, figures, used
 from ffjax.report.ledger import Ledger
 
 COST_PARTS = {
@@ -45,7 +45,7 @@ def by_unit(ledger: Ledger) -> list[ReportColumn]:
         *_buses(ledger, case.units),
         _total("Capacity, MW", case.fleet.p_max),
         figures("Hours on", ledger.on.sum(axis=0) * case.step_hours, _hour_decimals(ledger)),
-        _total("Starts", ledger.starts, 0),
+        _total("Starts", ledger.starts.sum(axis=0), 0),
         _total("Energy, MWh", energy),
         *used(_total("Emissions, t", emitted)),
         *([_total("Running cost", cost - switching - charged, 2), *parts] if parts else []),
@@ -63,7 +63,7 @@ def by_period(ledger: Ledger) -> list[ReportColumn]:
 
     parts = used(*(_total(COST_PARTS[part], cost, 2) for part, cost in account.parts.items()))
     columns = [
-        ReportColumn("Period", list(case.periods), 0),
+        *ledger.clock.columns(case.periods),
         power("Demand", case.demand),
         *used(
             power("Losses", ledger.losses),
@@ -155,12 +155,12 @@ def reservoirs(ledger: Ledger) -> list[ReportColumn]:
         return _total(f"{name}, hm³", flows.sum(axis=0) * case.step_hours * HM3_PER_FLOW_HOUR, 4)
 
     table = [
-        ReportColumn("Reservoir", [lake.name for lake in case.reservoirs]),
+        ReportColumn("Reservoir", [reservoir.name for reservoir in case.reservoirs]),
         *_buses(ledger, case.reservoirs),
         _total("Energy, MWh", ledger.energy[columns]),
         _total("At the start, hm³", volume[0], 4),
         _total("At the end, hm³", volume[-1], 4),
-        hm3("Own inflow", np.transpose([lake.inflow for lake in case.reservoirs])),
+        hm3("Own inflow", np.transpose([reservoir.inflow for reservoir in case.reservoirs])),
         hm3("Turbined", schedule.flow),
         hm3("Spilled", schedule.spill),
         *used(_total("Water cost", ledger.account.costs[:, columns].sum(axis=0), 2)),
@@ -180,7 +180,9 @@ def differences(ledger: Ledger) -> list[ReportColumn]:
 
     return [
         ReportColumn("Unit", of("unit")),
-        ReportColumn("Periods that differ", [spans(periods) for periods in of("periods")]),
+        ReportColumn(
+            "Periods that differ", [ledger.clock.spans(periods) for periods in of("periods")]
+        ),
         ReportColumn("Hours on", of("hours_on"), _hour_decimals(ledger)),
         ReportColumn("Baseline hours on", of("baseline_hours_on"), _hour_decimals(ledger)),
         _total("Energy, MWh", of("energy")),

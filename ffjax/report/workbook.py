@@ -17,7 +17,8 @@ from ffjax.report.book import Book, new_book
 from ffjax.report.columns import SIGNIFICANT, ReportColumn, figures
 from ffjax.report.grid import GridUse
 from ffjax.report.ledger import Ledger
-from ffjax.report.study_parts import scenario_spread, unit_use
+from ffjax.report.study_parts import scenario_list, scenario_spread, unit_use
+from ffjax.report.switches import switch_summary, switch_table
 
 MOST_LONG_ROWS = 100_000
 MOST_GRID_CELLS = 100_000
@@ -31,6 +32,8 @@ def write_workbook(
     with new_book(path) as book:
         _summary(book, answer, ledger)
         _schedule(book, ledger)
+        if (ledger.starts | ledger.stops).any():
+            book.table("Starts and stops", switch_table(ledger))
         if case.units:
             book.table("Cost by unit", tables.by_unit(ledger))
         by_period = "Cost by hour" if case.step_minutes == 60 else "Cost by period"
@@ -83,6 +86,7 @@ def _summary(book: Book, answer: Answer, ledger: Ledger) -> None:
     ]
     prose = [("Warning on reading", warning) for warning in answer.warnings]
     prose += [("In words", f"{answer.verdict()} {close_gap(result)}".strip())]
+    prose += [("Starts and stops", switch_summary(ledger))] if case.units else []
     prose += [("Network", ledger.grid.summary())] if ledger.grid else []
     prose += [("How it was found", " ".join(answer.origin()))]
     if comparison:
@@ -94,7 +98,7 @@ def _summary(book: Book, answer: Answer, ledger: Ledger) -> None:
         ]
         prose.append(("Baseline", describe_saving(comparison)))
         prose += [("The baseline breaks", broken["text"]) for broken in comparison["violations"]]
-    reading = f"MW by period of {case.step_minutes} minutes. An empty cell is a unit that is off."
+    reading = f"MW by period. An empty cell is a unit that is off. {ledger.clock.note()}"
     prose.append(("Reading the schedule", reading))
     banner = f"Schedule for {answer.problem}{answer.provenance}"
     book.summary(banner, totals, [*prose, *answer.record()])
@@ -127,15 +131,15 @@ def _schedule(book: Book, ledger: Ledger) -> None:
 
 def _levels(book: Book, ledger: Ledger) -> None:
     case = ledger.case
-    stores, lakes = [s.name for s in case.storage], [r.name for r in case.reservoirs]
+    stores, reservoirs = [s.name for s in case.storage], [r.name for r in case.reservoirs]
     curtailed = np.flatnonzero(ledger.curtailed.any(axis=0))
     renewables = [case.curtailable[at].name for at in curtailed]
     for title, names, values, decimals in (
         ("Curtailed, MW", renewables, ledger.curtailed[:, curtailed], 1),
         ("Stored energy, MWh", stores, ledger.account.energy[1:], 1),
-        ("Volume, hm³", lakes, ledger.account.volume[1:], 4),
-        ("Spill, m³ per s", lakes, ledger.schedule.spill, 1),
-        ("Water value, per hm³", lakes, ledger.water_values, 2),
+        ("Volume, hm³", reservoirs, ledger.account.volume[1:], 4),
+        ("Spill, m³ per s", reservoirs, ledger.schedule.spill, 1),
+        ("Water value, per hm³", reservoirs, ledger.water_values, 2),
     ):
         if names and values is not None:
             book.grid(title, "unit", names, case.periods, values, decimals)
@@ -164,5 +168,6 @@ def _scenarios(book: Book, sets: Sequence[Scenarios]) -> None:
     for number, scenarios in enumerate(sets, start=1):
         suffix = f" {number}" if len(sets) > 1 else ""
         book.table(f"Scenarios{suffix}", scenario_spread(scenarios))
+        book.table(f"Every scenario{suffix}", scenario_list(scenarios))
         if use := unit_use(scenarios):
             book.table(f"Unit use{suffix}", use)

@@ -28,6 +28,21 @@ def titles(page):
     return page.locator("figure h3").all_inner_texts()
 
 
+def table(page, heading):
+    """The table with that title, or the first under that heading."""
+    own = page.locator(f".table:has(> h3:text-is('{heading}'))")
+    return own.or_(page.locator(f"h2:text-is('{heading}') ~ .table").first).first
+
+
+def rows_of(page, heading, query=None):
+    """Its cells as they are shown, after typing `query` in its filter."""
+    box = table(page, heading)
+    if query is not None:
+        box.locator("input").fill(query)
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    return box.locator("tbody tr").evaluate_all(cells)
+
+
 def traces(page, title):
     return page.locator(f".chart[aria-label='{title}']").evaluate("chart => chart.data")
 

@@ -15,20 +15,25 @@ def browser():
 @pytest.fixture
 def open_report(browser):
     """Opens a folder's report, and fails on any error, dialog or request that it causes."""
-    page, trouble = browser.new_page(offline=True), []
-    page.on("console", lambda line: line.type in ("error", "warning") and trouble.append(line.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    pages, trouble = [], []
     own = ("file:", "data:", "blob:")
-    page.on("request", lambda asked: asked.url.startswith(own) or trouble.append(asked.url))
 
-    def visit(folder):
-        assert main(["report", str(folder)]) == 0
+    def visit(folder, **device):
+        if not (folder / "report.html").exists():
+            assert main(["report", str(folder)]) == 0
+        pages.append(page := browser.new_page(offline=True, **device))
+        page.on(
+            "console", lambda log: log.type in ("error", "warning") and trouble.append(log.text)
+        )
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda asked: asked.url.startswith(own) or trouble.append(asked.url))
         page.goto((folder / "report.html").as_uri())
         for chart in page.locator(".chart").all():
             chart.locator(MARKS).first.wait_for(state="attached")
         return page
 
     yield visit
-    page.close()
+    for page in pages:
+        page.close()
     assert not trouble

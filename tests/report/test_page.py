@@ -7,7 +7,7 @@ import numpy as np
 
 from ffjax.results import ResultFolder
 from tests.analysis.studies import HOSTILE, small_sweep, solve, write_fleet
-from tests.report.browser import assert_supply_meets_demand, titles, traces
+from tests.report.browser import assert_supply_meets_demand, rows_of, table, titles, traces
 
 
 def test_a_day_with_hydro_and_a_baseline(open_report, tmp_path):
@@ -69,14 +69,16 @@ def test_a_thousand_units_stay_readable(open_report, tmp_path):
     assert_supply_meets_demand(page)
     assert len(traces(page, "Dispatch")) <= 8
     assert 10 < page.locator(".chart[aria-label='On and off'] .ytick text").count() < 60
-    assert page.evaluate("document.body.scrollHeight") < 4500
+    assert page.evaluate("document.body.scrollHeight") < 5500
     assert "not proven" in page.inner_text(".tiles")
 
-    table = page.locator(".table").first
-    table.locator("input").fill("UNIT 99")
-    table.get_by_text("Energy, MWh").click()
-    assert table.locator("tbody tr:visible").count() == 11
-    assert table.locator("tbody tr:visible").last.locator("td").first.inner_text() == "unit 99"
+    assert "only some are named" in page.inner_text("main")
+
+    assert [row[0] for row in rows_of(page, "By unit", "UNIT 999")] == ["unit 999"]
+    table(page, "By unit").locator("input").fill("")
+    for _ in range(2):
+        table(page, "By unit").locator("th").first.click()
+    assert [row[0] for row in rows_of(page, "By unit")[:2]] == ["unit 999", "unit 998"]
 
 
 def test_pglib_renewables_and_reserve(open_report, tmp_path):

@@ -11,14 +11,9 @@ from openpyxl import load_workbook
 from ffjax.cli import main
 from ffjax.report import write_report
 from tests.analysis.studies import HOSTILE, solve, write_fleet, write_tables
-from tests.report.browser import assert_supply_meets_demand, titles, traces
+from tests.report.browser import assert_supply_meets_demand, rows_of, table, titles, traces
 
 NORTH, SOUTH, WEAK, STRONG, LAKE, STORE = "007", HOSTILE[2], HOSTILE[0], "<r>x</r>", "1e3", "@x"
-
-
-def rows_of(page, heading):
-    table = page.locator(f":is(h2, h3):text-is('{heading}') ~ .table").first
-    return [row.locator("td").all_inner_texts() for row in table.locator("tbody tr").all()]
 
 
 def test_a_line_that_binds_after_an_outage(open_report, tmp_path):
@@ -42,10 +37,11 @@ def test_a_line_that_binds_after_an_outage(open_report, tmp_path):
     folder = solve(tmp_path / "out", f"case={case}", "method=milp")
     page = open_report(folder)
     assert_supply_meets_demand(page)
-    assert rows_of(page, "Limits that bind") == [[WEAK, NORTH, SOUTH, STRONG, "60.0", "2", "2–3"]]
+    when = "2–3 (00:30–01:30)"
+    assert rows_of(page, "Limits that bind") == [[WEAK, NORTH, SOUTH, STRONG, "60.0", "2", when]]
     text = page.inner_text("main")
-    assert f"period 3: from 10.00 per MWh at bus {NORTH} to 500.00 at bus {SOUTH}." in text
-    assert "Period (30 minutes)" in text
+    assert f"3 (01:00): from 10.00 per MWh at bus {NORTH} to 500.00 at bus {SOUTH}." in text
+    assert "3 periods of 30 minutes" in text
     assert page.locator(".tiles dd").all_inner_texts()[3:] == ["125 MWh", "10.0 MWh", "102 t"]
     (prices,) = traces(page, "Prices by bus")
     assert prices["z"] == [[10, 40, 500], [10, 10, 10]]
@@ -120,7 +116,9 @@ def test_many_scenarios_and_how_often_each_unit_runs(open_report, tmp_path):
     factors = np.arange(5, 30).round() / 10
     levels = f"scenario.demand={','.join(map(str, factors))}"
     page = open_report(solve(tmp_path / "out", "-m", f"case={case}", "method=merit", levels))
-    assert "Of 25 scenarios, 4 found no schedule" in page.inner_text("main")
+    text = page.inner_text("main")
+    assert "4 found no schedule: from scenario.demand=2.6 up, and not at 2.5 or less" in text
+    assert "No scenario that has a schedule sheds load" in text and "perfect foresight" in text
     demand = np.outer(factors[:21], [50, 100])
     needed = [demand > 84 * cheaper for cheaper in range(3)]
     expected = [
@@ -132,6 +130,37 @@ def test_many_scenarios_and_how_often_each_unit_runs(open_report, tmp_path):
     assert curve["x"] == factors[:21].tolist() and curve["y"][0] == 75 * 20 + 100
 
 
+def test_a_sweep_says_from_what_demand_load_is_shed_and_counts_each_scenarios_runs(tmp_path):
+    """At a factor of 1.68002, the two units of 84 MW leave 0.002 MWh unserved."""
+    case = write_fleet(tmp_path / "fleet", "ab", [100])
+    words = ["-m", f"case={case}", "model.unserved_cost=900", "scenario.demand=1,1.68002,1.8,2"]
+    folder = solve(tmp_path / "out", *words, "runs=2", "swarm.fireflies=4", "swarm.iterations=4")
+    page, book = write_report(folder)[:2]
+    text = page.read_text(encoding="utf-8")
+    assert "2 scenarios (50%): from scenario.demand=1.8 up, and not at 1.68002 or less" in text
+    assert "the best of 2 runs" in text and "the best of 8 runs" not in text
+    listed = pd.read_excel(book, "Every scenario")
+    assert listed["Unserved load, MWh"].tolist() == pytest.approx([32, 12, 0, 0])
+    assert listed["Scenario"][0] == "scenario.demand=2"
+
+
+def test_an_import_that_is_not_bought_is_not_curtailed(tmp_path):
+    case = write_tables(
+        tmp_path / "case",
+        units=["unit,p_max,cost_linear", ["steam", 100, 30]],
+        demand=["period,demand", [1, 80], [2, 280]],
+        renewables=[
+            "unit,technology,p_max,cost_linear",
+            ["Colombia", "import", 450, 200],
+            ["Peru", "", 100, 300],
+            ["farm", "wind", 100, 2],
+        ],
+    )
+    _, book = write_report(solve(tmp_path / "out", f"case={case}", "method=milp"))
+    curtailed = pd.read_excel(book, "Renewables", index_col=0)["Curtailed, MWh"]
+    assert curtailed.to_dict() == pytest.approx({"Colombia": 0, "Peru": 0, "farm": 20, "Total": 20})
+
+
 def test_a_year_is_drawn_by_the_day(open_report, tmp_path):
     demand = 100 + 50 * np.sin(np.arange(8760) / 500).round(2)
     case = write_fleet(tmp_path / "fleet", "ab", demand)
@@ -141,6 +170,9 @@ def test_a_year_is_drawn_by_the_day(open_report, tmp_path):
         traces(page, "Dispatch")[-1]["y"], demand.reshape(365, 24).mean(axis=1), atol=1e-3
     )
     assert "mean of one day" in page.inner_text("main")
+    table(page, "Output by period").locator("select").select_option(index=364)
+    output = np.array([row[-1].replace("off", "0") for row in rows_of(page, "Output by period")])
+    assert output.astype(float).sum() == pytest.approx(demand[-1], abs=0.11)
 
 
 def test_optimisers_compared_on_an_objective(open_report, tmp_path):

@@ -25,21 +25,29 @@ class Chart:
     layout: dict[str, Any]
     is_half: bool = False
     """Whether it shares its row with another chart."""
+    frames: list[dict[str, Any]] | None = None
+    """Of an animation."""
 
     def figure(self) -> dict[str, Any]:
-        layout = {
+        layout: dict[str, Any] = {
             "height": 290 if self.is_half else 400,
             "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#22313b"},
             "hoverlabel": {"namelength": -1},
             "showlegend": False,
         }
-        return {"data": self.traces, "layout": layout | self.layout}
+        layout |= self.layout
+        figure = {"data": self.traces, "layout": layout, "frames": self.frames or []}
+        # These two are not plotly's: charts.js makes the ticks from them, to suit the width.
+        for name, key in (("xaxis", "clock"), ("yaxis", "rows")):
+            layout[name] = dict(layout[name])
+            figure[key] = layout[name].pop(key, None)
+        return figure
 
 
 def axis(title: str = "", **more: Any) -> dict[str, Any]:
     return {
-        "title": {"text": literal(title), "standoff": 10},
+        "title": {"text": literal(title), "standoff": 10} if title else {},
         "automargin": True,
         "ticklabelstandoff": 4,
         "gridcolor": GRID,
@@ -62,9 +70,8 @@ def named_axis(names: list[str], **more: Any) -> dict[str, Any]:
     labels = [literal(name if len(name) <= 60 else f"{name[:29]}…{name[-30:]}") for name in names]
     places = list(range(len(names)))
     span = [len(names) - 0.5, -0.5]
-    return axis(
-        tickvals=places, ticktext=labels, range=span, showgrid=False, zeroline=False, **more
-    )
+    marks = {"tickvals": places, "ticktext": labels, "rows": names}
+    return axis(range=span, showgrid=False, zeroline=False, **marks, **more)
 
 
 def literal(text: str) -> str:
@@ -75,4 +82,8 @@ def literal(text: str) -> str:
 def numbers(values: Any, decimals: int = 3) -> list[Any]:
     """For JSON, which has no NaN: a gap is null."""
     rounded = np.round(np.asarray(values, float), decimals)
-    return np.where(np.isfinite(rounded), rounded.astype(object), None).tolist()  # type: ignore[call-overload]
+    cells = rounded.astype(object)
+    cells[~np.isfinite(rounded)] = None
+    is_whole = (rounded == np.floor(rounded)) & (np.abs(rounded) < 1e15)
+    cells[is_whole] = rounded[is_whole].astype(np.int64)  # 0 is shorter than 0.0
+    return cells.tolist()

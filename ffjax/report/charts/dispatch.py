@@ -94,7 +94,7 @@ def _thermal_layers(ledger: Ledger) -> tuple[str, list[Layer]]:
             order = sorted(members, key=lambda k: cost[members[k]].sum() / energy[members[k]].sum())
             outputs = [ledger.power[:, members[label]].sum(axis=1) for label in order]
             return by, list(map(Layer, order, outputs, COLOURS))
-    # Bands of average cost. The dear ones are thin, since those units follow the demand.
+    # Bands of average cost. The expensive ones are thin, since those units follow the demand.
     rate = cost[used] / energy[used]
     used, rate = used[np.argsort(rate, kind="stable")], np.sort(rate)
     share = np.cumsum(energy[used]) / energy[used].sum()
@@ -137,5 +137,5 @@ def _outputs(ledger: Ledger) -> Chart:
     }
     caption = f"{counted(len(running), 'unit')} on, giving {power.sum():,.1f} MW."
     if len(rows) < len(running):
-        caption += f" These are the largest {len(rows)}."
+        caption += f" These are the largest {len(rows)}: Output by period has all."
     return Chart("Dispatch", caption, traces, layout)

@@ -16,22 +16,22 @@ MOST_LEVEL_LINES = 5
 
 def reservoir_charts(ledger: Ledger) -> Iterator[Chart]:
     """A reservoir has the same colour in each."""
-    lakes, timeline = ledger.case.reservoirs, TimeAxis(ledger.case)
-    order = sorted(range(len(lakes)), key=lambda at: -lakes[at].p_max)
+    reservoirs, timeline = ledger.case.reservoirs, TimeAxis(ledger.case)
+    order = sorted(range(len(reservoirs)), key=lambda at: -reservoirs[at].p_max)
 
     def by_name(values: np.ndarray) -> dict[str, np.ndarray]:
-        return {lakes[at].name: values[:, at] for at in order}
+        return {reservoirs[at].name: values[:, at] for at in order}
 
     volume = ledger.account.volume
-    low = np.array([lake.volume_min for lake in lakes])
-    high = np.array([lake.volume_max for lake in lakes])
+    low = np.array([reservoir.volume_min for reservoir in reservoirs])
+    high = np.array([reservoir.volume_max for reservoir in reservoirs])
     usable = np.where(np.isfinite(high), high, volume.max(axis=0)) - low
     filled = 100 * (volume[1:] - low) / np.where(usable > 0, usable, np.inf)
     caption = "At the end of each period, between the least volume and the most."
-    if len(lakes) <= MOST_LEVEL_LINES:
+    if len(reservoirs) <= MOST_LEVEL_LINES:
         yield timeline.lines("Reservoir levels", caption, "% full", by_name(filled), shape="linear")
     else:
-        coarse, names = TimeAxis(ledger.case, 400), [lakes[at].name for at in order]
+        coarse, names = TimeAxis(ledger.case, 400), [reservoirs[at].name for at in order]
         style: dict[str, Any] = {
             "z": numbers(coarse.mean(filled[:, order]).T, 1),
             "zmin": 0,

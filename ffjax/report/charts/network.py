@@ -37,7 +37,8 @@ def _single_period(grid: GridUse) -> Iterator[Chart]:
         rows = grid.most_loaded[:MOST_ROWS]
         names = [grid.network.branches[at].name for at in rows]
         colours = np.where(grid.binds[0, rows], "#b3261e", "#8cc4e6").tolist()
-        caption, loading = "The most loaded lines. Red is at the limit.", grid.loading[0, rows]
+        caption = f"The {len(rows)} most loaded of {len(grid.network.branches):,} lines."
+        caption, loading = f"{caption} Red is at the limit.", grid.loading[0, rows]
         yield bars("Line loading", caption, "% of the limit", names, 100 * loading, colours)
     if grid.prices is not None:
         rows = np.argsort(-grid.prices[0], kind="stable")
@@ -59,7 +60,7 @@ def _loading(grid: GridUse) -> Chart:
             [f"after the loss of {literal(grid.outage_name(k))}" if k >= 0 else "" for k in line]
             for line in grid.outage[:, rows].T.tolist()
         ]
-        style["hovertemplate"] = "%{y}<br>period %{x}: %{z}% %{text}<extra></extra>"
+        style["hovertemplate"] = "%{y}<br>%{x}: %{z}% %{text}<extra></extra>"
     names = [grid.network.branches[at].name for at in rows]
     caption = "Each line in its worst state: intact, or after an outage. Red is at the limit."
     if len(rows) < len(grid.network.branches):
@@ -97,9 +98,9 @@ def _spread(grid: GridUse, prices: np.ndarray, mean_price: np.ndarray) -> Chart:
 def _prices(grid: GridUse, prices: np.ndarray) -> Chart:
     timeline, half = TimeAxis(grid.case, MOST_COLUMNS), MOST_ROWS // 2
     rows = np.argsort(-np.nansum(prices, axis=0), kind="stable")
-    caption = "The dearest bus is on top."
+    caption = "The most expensive bus is on top."
     if len(rows) > MOST_ROWS:
-        caption = f"The {half} dearest and the {half} cheapest of {len(rows):,} buses."
+        caption = f"The {half} most expensive and the {half} cheapest of {len(rows):,} buses."
         rows = np.r_[rows[:half], rows[-half:]]
     style = {"z": numbers(timeline.mean(prices[:, rows]).T, 2), "colorscale": "Viridis"}
     names = [grid.network.buses[at] for at in rows]

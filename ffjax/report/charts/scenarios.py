@@ -49,6 +49,8 @@ def scenario_charts(scenarios: Scenarios) -> Iterator[Chart]:
     always, never = (use.scenarios == 1).sum(), (use.scenarios == 0).sum()
     units = len(scenarios.units)
     caption = f"Of {units:,} units, {always:,} run in every scenario and {never:,} in none."
+    if len(rows) < units - never:
+        caption += f" These are the {len(rows)} whose use varies most. The table has every unit."
     yield Chart("How often each unit runs", caption, traces, layout)
 
 

@@ -18,18 +18,17 @@ from ffjax.report.charts.chart import (
     axis,
     numbers,
 )
-from ffjax.report.charts.dispatch import dispatch_chart
 from ffjax.report.charts.timeline import MOST_CELLS, TimeAxis
 from ffjax.report.ledger import Ledger
 
+MOST_COMMITMENT_CHARTS = 3
 
-def schedule_charts(ledger: Ledger) -> Iterator[Chart]:
-    yield dispatch_chart(ledger)
+
+def period_charts(ledger: Ledger) -> Iterator[Chart]:
+    """The price, the reserve, and whatever there is of shed load, curtailment and emissions."""
     if len(ledger.case.periods) == 1:
         return
     timeline = TimeAxis(ledger.case)
-    if ledger.on.any():
-        yield _commitment(ledger)
     if np.isfinite(ledger.prices).any():
         caption = "What one more MWh would cost, with the same units on."
         caption += " The mean of the buses, weighted by load." if ledger.grid else ""
@@ -42,7 +41,7 @@ def schedule_charts(ledger: Ledger) -> Iterator[Chart]:
         ("Emissions", "", "Tonnes an hour", ledger.emissions / ledger.case.step_hours, COLOURS[7]),
     )
     for title, caption, unit, values, colour in optional:
-        if values.round(6).any():
+        if values.round(2).any():
             total = f"{ledger.mwh(values):,.1f} {'MWh' if unit == 'MW' else 't'} in all."
             yield _series(timeline, title, f"{caption} {total}", unit, values, colour, fill=True)
 
@@ -73,26 +72,34 @@ def convergence_chart(iterations: list[int], costs: list[float], bound: float | 
     return Chart("Convergence", "The best run's own estimate as it searched.", traces, layout)
 
 
-def _commitment(ledger: Ledger) -> Chart:
+def commitment_charts(ledger: Ledger) -> Iterator[Chart]:
+    """The units that run or stop, on as many as three charts so that each is named."""
     case, periods_on = ledger.case, ledger.on.sum(axis=0)
     order = np.lexsort((-ledger.power.sum(axis=0), ledger.on.argmax(axis=0), -periods_on))
+    switches = (ledger.starts | ledger.stops).any(axis=0)
     rows = order[periods_on[order] > 0]
+    if len(case.periods) == 1 or not len(rows):
+        return
     caption = f"The {counted(len(rows), 'unit')} dispatched, of {len(case.units):,}. White is off."
-    changing = rows[periods_on[rows] < len(case.periods)]
-    if len(rows) > MOST_NAMED_ROWS and len(changing):
+    if len(rows) > MOST_NAMED_ROWS and switches[rows].any():
+        steady, rows = (~switches[rows]).sum(), rows[switches[rows]]
         caption = (
-            f"The {counted(len(changing), 'unit')} that start or stop. White is off. Another "
-            f"{len(rows) - len(changing):,} run throughout, "
-            f"and {(periods_on == 0).sum():,} stay off."
+            f"The {counted(len(rows), 'unit')} that run, and start or stop. White is off. "
+            f"Another {steady:,} stay on, and {(periods_on == 0).sum():,} are off in every period."
         )
-        rows = changing
     timeline = TimeAxis(case, min(MOST_CELLS // len(rows), 800))
-    loading = 100 * ledger.power[:, rows] / np.maximum(case.fleet.p_max[rows], 1e-9)
-    loading = timeline.mean(np.where(ledger.on[:, rows], loading, np.nan))
     caption += timeline.note("mean while on")
-    style = {"z": numbers(loading.T, 0), "zmin": 0, "zmax": 100, "colorscale": BLUES}
-    names = [case.units[i].name for i in rows]
-    return timeline.heat_map("On and off", caption, names, "% of capacity", style)
+    count = -(-len(rows) // MOST_NAMED_ROWS)
+    parts = np.array_split(rows, count if count <= MOST_COMMITMENT_CHARTS else 1)
+    for number, part in enumerate(parts, start=1):
+        loading = 100 * ledger.power[:, part] / np.maximum(case.fleet.p_max[part], 1e-9)
+        loading = timeline.mean(np.where(ledger.on[:, part], loading, np.nan))
+        style = {"z": numbers(loading.T, 0), "zmin": 0, "zmax": 100, "colorscale": BLUES}
+        names = [case.units[i].name for i in part]
+        title = "On and off" + (f", {number} of {len(parts)}" if len(parts) > 1 else "")
+        yield timeline.heat_map(
+            title, caption if number == 1 else "", names, "% of capacity", style
+        )
 
 
 def _reserve(ledger: Ledger, timeline: TimeAxis) -> Chart:

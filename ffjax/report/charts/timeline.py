@@ -9,6 +9,7 @@ import numpy as np
 from ffjax.analysis.sweep import COLOURS
 from ffjax.model import Case
 from ffjax.report.charts.chart import LEGEND_BELOW, MOST_NAMED_ROWS, Chart, axis, literal, numbers
+from ffjax.report.clock import Clock
 
 MOST_POINTS, MOST_CELLS = 2200, 250_000
 _SPANS = {"hour": 60, "day": 24 * 60, "week": 7 * 24 * 60}
@@ -22,7 +23,7 @@ class TimeAxis:
         self.span, size = "period", 1
         for span, minutes in _SPANS.items():
             if count > most * size:
-                self.span, size = span, minutes // case.step_minutes
+                self.span, size = span, max(minutes // case.step_minutes, 1)
         self._starts = np.arange(0, count, size)
         self.x = (self._starts + case.first_period + (size - 1) // 2).tolist()
         self.is_grouped = size > 1
@@ -51,9 +52,8 @@ class TimeAxis:
 
     def axis(self) -> dict[str, Any]:
         periods, minutes = self.case.periods, self.case.step_minutes
-        ticks = {"dtick": 1 if len(periods) <= 12 else 2} if len(periods) <= 30 else {}
-        title = "Period (hour)" if minutes == 60 else f"Period ({minutes} minutes)"
-        return axis(title, range=[periods[0] - 0.5, periods[-1] + 0.5], **ticks)
+        clock = {"step": minutes, "hasDays": Clock.of(self.case).has_days}
+        return axis(range=[periods[0] - 0.5, periods[-1] + 0.5], clock=clock)
 
     def layout(self, y_title: str) -> dict[str, Any]:
         y = axis(y_title, hoverformat=",.2f", rangemode="tozero")
@@ -69,7 +69,7 @@ class TimeAxis:
         ]
         if len(series) > len(traces):
             caption += f" The largest {len(traces)} of {len(series):,}."
-        layout = self.layout(y_title) | {"showlegend": True, "legend": LEGEND_BELOW, "height": 340}
+        layout = self.layout(y_title) | {"showlegend": True, "legend": LEGEND_BELOW, "height": 290}
         return Chart(title, caption + self.note(), traces, layout, is_half=True)
 
     def heat_map(
@@ -85,14 +85,16 @@ class TimeAxis:
             "xgap": int(len(self.x) <= 72),
             "ygap": int(is_named),
             "hoverongaps": False,
-            "hovertemplate": f"%{{y}}<br>period %{{x}}: %{{z}} {unit}<extra></extra>",
+            "hovertemplate": f"%{{y}}<br>%{{x}}: %{{z}} {unit}<extra></extra>",
         }
         if not is_named:
-            caption += " Drag over the chart to zoom in and see every name."
-        ticks: dict[str, Any] = {"dtick": 1} if is_named else {"nticks": 45}
+            caption += (
+                f" All {len(names):,} rows are drawn, but only some are named: zoom in for all."
+            )
+        ticks: dict[str, Any] = {"dtick": 1, "rows": names} if is_named else {"nticks": 45}
         rows = axis(type="category", autorange="reversed", tickfont={"size": 11}, **ticks)
         layout = {
-            "height": max(17 * (len(names) if is_named else 40) + 60, 170),
+            "height": max(15 * (len(names) if is_named else 40) + 60, 170),
             "xaxis": self.axis() | {"showgrid": False},
             "yaxis": rows | {"showgrid": False},
         }
