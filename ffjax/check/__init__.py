@@ -1,18 +1,24 @@
 """The independent checker: NumPy and SciPy in float64, sharing no code with any solver."""
 
 from ffjax.check.account import Account, account
+from ffjax.check.constraints import constraint_values
 from ffjax.check.costs import cost_table
 from ffjax.check.network import LineLoading, line_loading
-from ffjax.check.power import headroom, kron_losses
+from ffjax.check.power import kron_losses
+from ffjax.check.reserve import headroom
+from ffjax.check.scenarios import Outcomes, ScenarioVerdict, verify_scenarios
 from ffjax.check.verdict import Verdict, feasible_costs, verify, verify_batch
 from ffjax.check.violation import Violation
 
 __all__ = [
     "Account",
     "LineLoading",
+    "Outcomes",
+    "ScenarioVerdict",
     "Verdict",
     "Violation",
     "account",
+    "constraint_values",
     "cost_table",
     "feasible_costs",
     "headroom",
@@ -20,4 +26,5 @@ __all__ = [
     "line_loading",
     "verify",
     "verify_batch",
+    "verify_scenarios",
 ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ffjax.check.constraints import ConstraintSums
 from ffjax.check.costs import (
     emissions,
     resource_costs,
@@ -16,7 +17,7 @@ from ffjax.check.costs import (
 )
 from ffjax.check.history import History
 from ffjax.check.network import Transmission
-from ffjax.check.power import reserve_held
+from ffjax.check.reserve import counted_headroom
 from ffjax.check.storage import energies
 from ffjax.check.water import volumes
 from ffjax.model import Case, Schedule
@@ -31,9 +32,10 @@ class Account:
 
     parts: dict[str, Float[np.ndarray, " period"]]
     """The cost by cause: running, starts, stops and, where the case has them, renewables, storage,
-    reservoirs (the water used), unserved, emissions, reserve_shortfall and overloads."""
+    reservoirs (the water used), links, unserved, surplus, emissions, reserve_shortfall, overloads
+    and constraints (their penalties)."""
     costs: Float[np.ndarray, "period name"]
-    """The cost by column of the schedule: everything but missing reserve and overloads."""
+    """The cost by column of the schedule: all but missing reserve, overloads and penalties."""
     emissions: Float[np.ndarray, "period name"]
     """Tonnes."""
     unserved: Float[np.ndarray, "period bus"]
@@ -74,19 +76,19 @@ def account(case: Case, schedule: Schedule) -> Account:
     unserved = np.zeros(case.bus_loads.shape)
     unserved[:, case.shed_buses] = power[:, case.columns.unserved]
     flows = overload = np.zeros((periods, 0))
-    if case.network:
-        transmission = Transmission(history)
-        is_link = np.array([branch.reactance is None for branch in case.network.branches], bool)
-        flows, overload = np.zeros((periods, len(is_link))), transmission.overload[0]
-        flows[:, is_link], flows[:, ~is_link] = power[:, case.columns.links], transmission.flows[0]
+    transmission = Transmission(history) if case.network else None
+    if transmission:
+        flows, overload = transmission.branch_flows[0], transmission.overload[0]
         if not np.isnan(transmission.grid.overload_cost).all():
             parts["overloads"] = transmission.overload_costs[0].sum(axis=1)
+    if any(constraint.penalty is not None for constraint in case.constraints):
+        parts["constraints"] = ConstraintSums(history, transmission).penalties()[0]
     return Account(
         parts=parts,
         costs=costs,
         emissions=emitted,
         unserved=unserved,
-        reserve=reserve_held(history)[0],
+        reserve=counted_headroom(history)[0].sum(axis=1),
         energy=energies(history)[0],
         volume=volumes(history)[0],
         flows=flows,

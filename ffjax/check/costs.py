@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ffjax.check.history import History
-from ffjax.check.power import reserve_held
+from ffjax.check.reserve import reserve_missing
 from ffjax.check.tables import column
-from ffjax.check.water import volumes
+from ffjax.check.water import water_costs
 from ffjax.model import Case, Schedule
 
 if TYPE_CHECKING:
@@ -41,12 +41,12 @@ def running_costs(history: History) -> Float[np.ndarray, "run period unit"]:
         inside = (at >= units.piece_from) & (at < units.piece_to)
         pieces = inside * (units.piece_base + units.piece_slope * at)
         cost[..., units.curve_units] = np.add.reduceat(pieces, units.first_piece, axis=-1)
-    if case.cost_by_period is not None:
-        cost += (case.cost_by_period - units.linear) * power
+    if history.tables.has_costs_by_period:
+        cost += (history.tables.series["cost_by_period"] - units.linear) * power
     if units.valved:
         angle = units.valve_frequency * (units.p_min - power)
         cost += np.abs(units.valve_amplitude * np.sin(angle))
-    cost *= history.on
+    cost *= history.running
     cost *= case.step_hours
     return cost
 
@@ -60,12 +60,12 @@ def switch_costs(history: History) -> Float[np.ndarray, " switch"]:
 
 
 def resource_costs(history: History) -> dict[str, Float[np.ndarray, "run period column"]]:
-    """The costs of the kinds of column that the case has besides units, by `Columns`' names."""
+    """The costs of the kinds of column besides units, by `ColumnSlices`' names."""
     case, power, hours = history.case, history.all_power, history.case.step_hours
     costs = {}
     if case.curtailable:
         output = power[..., case.columns.renewables]
-        costs["renewables"] = history.tables.renewable_cost * output * hours
+        costs["renewables"] = history.tables.series["renewable_price"] * output * hours
     if case.storage:
         output = power[..., case.columns.storage]
         price = np.where(
@@ -73,8 +73,11 @@ def resource_costs(history: History) -> dict[str, Float[np.ndarray, "run period 
         )
         costs["storage"] = price * output * hours
     if case.reservoirs:
-        value = np.nan_to_num(column(case.reservoirs, "water_value"))
-        costs["reservoirs"] = -value * np.diff(volumes(history), axis=1)
+        costs["reservoirs"] = water_costs(history)
+    if (price := column(case.links, "cost_linear")).any():
+        costs["links"] = price * power[..., case.columns.links] * hours
+    if case.surplus_cost is not None:
+        costs["surplus"] = -case.surplus_cost * power[..., case.columns.surplus] * hours
     if case.unserved_cost is not None:
         costs["unserved"] = case.unserved_cost * power[..., case.columns.unserved] * hours
     return costs
@@ -83,10 +86,15 @@ def resource_costs(history: History) -> dict[str, Float[np.ndarray, "run period 
 def shortfall_costs(history: History) -> Float[np.ndarray, "run period"]:
     """What missing reserve costs, for a case that puts a price on it."""
     case = history.case
-    missing = np.maximum(case.reserve - reserve_held(history), 0.0)
-    return missing * (case.reserve_shortfall_cost or 0.0) * case.step_hours
+    return reserve_missing(history) * (case.reserve_shortfall_cost or 0.0) * case.step_hours
 
 
 def emissions(history: History) -> Float[np.ndarray, "run period name"]:
     """In tonnes."""
-    return history.all_power * (history.tables.emissions * history.case.step_hours)
+    case, power = history.case, history.power
+    emitted = history.all_power * (history.tables.emissions * case.step_hours)
+    if history.units.emission_curve.any():
+        fixed, quadratic, amplitude, exponent = history.units.emission_curve
+        hourly = fixed + quadratic * power**2 + amplitude * np.exp(exponent * power)
+        emitted[..., case.columns.units] += hourly * history.running * case.step_hours
+    return emitted

@@ -42,17 +42,20 @@ class _Factors(NamedTuple):
 
 
 class PowerFlow:
-    """A network's lines, factorised once."""
+    """A network's lines, factorised once. The `guarded` ones have a limit after an outage."""
 
-    def __init__(self, buses: tuple[str, ...], lines: tuple[Line, ...]) -> None:
+    def __init__(
+        self, buses: tuple[str, ...], lines: tuple[Line, ...], guarded: Bool[np.ndarray, " line"]
+    ) -> None:
         place = {bus: at for at, bus in enumerate(buses)}
         ends = np.array([(place[k.from_bus], place[k.to_bus]) for k in lines], int).reshape(-1, 2)
         incidence = sparse.csr_array(
             (np.tile([1.0, -1.0], len(lines)), (np.arange(len(lines)).repeat(2), ends.ravel())),
             shape=(len(lines), len(buses)),
         )
-        _, self.island = connected_components(incidence.T @ incidence, directed=False)
-        self.first_buses = np.unique(self.island, return_index=True)[1]
+        _, island = connected_components(incidence.T @ incidence, directed=False)
+        self.islands = sparse.csr_array((np.ones(len(buses)), (island, np.arange(len(buses)))))
+        self.first_buses = np.unique(island, return_index=True)[1]
         # Each island's first bus has the angle 0, and takes up what the island is out of balance.
         self._others = np.setdiff1d(np.arange(len(buses)), self.first_buses)
         self._incidence = incidence[:, self._others]
@@ -64,14 +67,11 @@ class PowerFlow:
         except RuntimeError:
             raise InputError("the lines' reactances cancel, so the flows are undefined") from None
 
-        self.limit = column(lines, "limit")
-        emergency = column(lines, "emergency_limit")
-        self.emergency_limit = np.where(np.isnan(emergency), self.limit, emergency)
         listed = column(lines, "contingency") > 0
         bridge = _bridges(len(buses), ends) if listed.any() else listed
         self.skipped = np.flatnonzero(listed & bridge)
         self.outages = np.flatnonzero(listed & ~bridge)
-        self.guarded = np.flatnonzero(np.isfinite(self.emergency_limit) & bool(self.outages.size))
+        self.guarded = np.flatnonzero(guarded & bool(self.outages.size))
         self._rows: dict[int, np.ndarray] = {}
 
     def flows(self, injections: Float[np.ndarray, "time bus"]) -> Float[np.ndarray, "time line"]:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ffjax.check.tables import tables_of
+from ffjax.check.tables import Tables, tables_of
 from ffjax.errors import InputError
-from ffjax.model import Case, Schedule
+from ffjax.model import Case, RampRule, Schedule
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
@@ -26,9 +26,14 @@ class Switches(NamedTuple):
 
 
 class History:
-    """Schedules of one case, stacked along a first axis. `on` and `power` are the units' part."""
+    """Schedules of one case, stacked along a first axis. `on` and `power` are the units' part.
 
-    def __init__(self, case: Case, schedules: Sequence[Schedule]) -> None:
+    With `tables` of several scenarios, each schedule is the dispatch of one.
+    """
+
+    def __init__(
+        self, case: Case, schedules: Sequence[Schedule], tables: Tables | None = None
+    ) -> None:
         count, shape = len(case.units), (len(case.demand), len(case.names))
         for schedule in schedules:
             shapes = np.asarray(schedule.on).shape, np.asarray(schedule.power).shape
@@ -38,7 +43,7 @@ class History:
                     f"its `on` is {shapes[0]} and its `power` {shapes[1]}"
                 )
         self.case, self.schedules = case, schedules
-        self.tables = tables_of(case)
+        self.tables = tables or tables_of(case)
         self.units = units = self.tables.units
         self.all_power = np.array([s.power for s in schedules], dtype=np.float64)
         self.power = self.all_power[..., :count]
@@ -46,6 +51,24 @@ class History:
         self.was_on = np.empty_like(self.on)
         self.was_on[:, 0] = np.where(units.free, self.on[:, 0], units.initially_on)
         self.was_on[:, 1:] = self.on[:, :-1]
+        tripped = self.tables.tripped
+        self.running = self.on if tripped is None else self.on & ~tripped
+        """Where a unit is committed, and the scenario does not have it out."""
+
+    @cached_property
+    def unlinked(self) -> Bool[np.ndarray, "#run period unit"]:
+        """Where no limit ties a period to the one before, since the unit is tripped in either."""
+        if (tripped := self.tables.tripped) is None:
+            return np.zeros((1, *self.on.shape[1:]), bool)
+        unlinked = tripped.copy()
+        unlinked[:, 1:] |= tripped[:, :-1]
+        return unlinked
+
+    @cached_property
+    def unramped_starts(self) -> Bool[np.ndarray, "run period unit"]:
+        """Where no ramp would bind a start: in period 1, by UnitCommitment.jl's rule."""
+        is_first = np.array(self.case.periods)[:, None] == 1
+        return (is_first & (self.case.ramp_rule == RampRule.UCJL)) & ~self.was_on
 
     @cached_property
     def power_before(self) -> Float[np.ndarray, "run period unit"]:

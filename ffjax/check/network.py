@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,9 +14,10 @@ from ffjax.check.power import kron_losses
 from ffjax.check.tables import column
 from ffjax.check.violation import SYSTEM_TOLERANCE, Breach, breaches, excesses
 from ffjax.model import Case, Line, Schedule
+from ffjax.model.cache import derived
 
 if TYPE_CHECKING:
-    from jaxtyping import Float, Int
+    from jaxtyping import Bool, Float, Int
 
     from ffjax.check.flows import PowerFlow
 
@@ -42,31 +42,52 @@ class LineLoading:
 
 def line_loading(case: Case, schedule: Schedule) -> LineLoading:
     """Every line's flow and worst loading, for a case with a network."""
-    grid, flow = _grid_of(case).lines, Transmission(History(case, [schedule])).flows[0]
-    share = np.abs(flow) / np.maximum(grid.limit, 1e-9)
-    as_loaded = share * np.where(np.isinf(grid.emergency_limit), 0.0, grid.emergency_limit)
-    after, outage = grid.after_outages(flow, as_loaded + 1e-9)
+    transmission = Transmission(History(case, [schedule]))
+    flow, limit, emergency = transmission.flows[0], *transmission.ratings[:, 0]
+    share = np.abs(flow) / np.maximum(limit, 1e-9)
+    as_loaded = share * np.where(np.isinf(emergency), 0.0, emergency)
+    after, outage = transmission.after_outages(as_loaded + 1e-9)
     return LineLoading(
         flow=flow,
         worst_flow=np.where(outage < 0, np.abs(flow), after),
-        limit=np.where(outage < 0, grid.limit, grid.emergency_limit),
+        limit=np.where(outage < 0, limit, emergency),
         outage=outage,
     )
 
 
 def skipped_outages(case: Case) -> tuple[str, ...]:
-    """The contingencies that are not checked, as they would split the network."""
-    return _grid_of(case).skipped if case.network else ()
+    """The contingencies that are not checked in some period, as they would split the network."""
+    if not (case.network and any(line.contingency for line in case.network.lines)):
+        return ()
+    grid = _grid_of(case)
+    offered = _offered(case)
+    topologies = grid.topologies(offered[..., grid.is_line] == 0, offered[..., 0].size)
+    skipped = {at for part in topologies for at in part.lines[part.flow.skipped].tolist()}
+    return tuple(grid.line_names[at] for at in sorted(skipped))
+
+
+def _offered(case: Case) -> Float[np.ndarray, "#scenario period branch"]:
+    varying = case.scenarios.varying if case.scenarios else {}
+    return varying.get("branch_available", case.series["branch_available"][None])
 
 
 def check_balance(history: History) -> Iterator[Breach]:
     """For a case with no network."""
-    case = history.case
-    surplus = history.all_power.sum(axis=-1) - case.net_demand - kron_losses(case, history.power)
+    needed = history.tables.net_demand + kron_losses(history.case, history.power)
+    surplus = history.all_power.sum(axis=-1) - needed
     # Written so that a NaN fails.
     yield from breaches(
         "balance", ~(abs(surplus) <= SYSTEM_TOLERANCE)[..., None], surplus[..., None]
     )
+
+
+class _Topology(NamedTuple):
+    """The network as it is at some times, which count over runs and then periods."""
+
+    times: Int[np.ndarray, " time"]
+    lines: Int[np.ndarray, " line"]
+    """Those in service, among `Network.lines`."""
+    flow: PowerFlow
 
 
 class Transmission:
@@ -78,18 +99,38 @@ class Transmission:
         self.history, self.network, self.grid = history, case.network, _grid_of(case)
         runs, periods, _ = power.shape
         injected = (self.grid.placement @ power.reshape(runs * periods, -1).T).T
-        self.injections = injected.reshape(runs, periods, -1) - case.bus_loads
+        injections = injected.reshape(runs, periods, -1) - history.tables.bus_loads
         if case.kron is not None:
-            self.injections -= kron_losses(case, power)[..., None] * case.network.load_share
-        lines = self.grid.lines
-        flows = lines.flows(self.injections.reshape(runs * periods, -1))
-        after, outage = lines.after_outages(flows, lines.emergency_limit[None])
-        shape = (runs, periods, len(lines.limit))
-        self.flows, self.outage = flows.reshape(shape), outage.reshape(shape)
-        self.excess = np.maximum(np.abs(self.flows) - lines.limit, 0.0)
+            injections -= kron_losses(case, power)[..., None] * case.network.load_share
+        self.injections = injections.reshape(runs * periods, -1)
+
+        offered = history.tables.series["branch_available"][..., self.grid.is_line]
+        self.ratings = self.grid.ratings(offered)
+        self.topologies = self.grid.topologies(offered == 0, runs * periods)
+        shape = (runs, periods, offered.shape[-1])
+        self._flows = np.zeros((runs * periods, shape[-1]))
+        for times, lines, flow in self.topologies:
+            self._flows[np.ix_(times, lines)] = flow.flows(self.injections[times])
+        limit, emergency = self.ratings
+        floor = np.broadcast_to(emergency, shape).reshape(self._flows.shape)
+        after, outage = self.after_outages(floor)
+        self.flows, self.outage = self._flows.reshape(shape), outage.reshape(shape)
+        self.excess = np.maximum(np.abs(self.flows) - limit, 0.0)
         self.emergency_excess = np.subtract(
-            after, lines.emergency_limit, out=np.zeros_like(after), where=outage >= 0
+            after, floor, out=np.zeros_like(after), where=outage >= 0
         ).reshape(shape)
+
+    def after_outages(
+        self, floor: Float[np.ndarray, "time line"]
+    ) -> tuple[Float[np.ndarray, "time line"], Int[np.ndarray, "time line"]]:
+        """`PowerFlow.after_outages`, on the network as it is at each time."""
+        worst, cause = floor.copy(), np.full(floor.shape, -1)
+        for times, lines, flow in self.topologies:
+            if flow.guarded.size:
+                at = np.ix_(times, lines)
+                worst[at], lost = flow.after_outages(self._flows[at], floor[at])
+                cause[at] = np.where(lost < 0, -1, lines[lost])
+        return worst, cause
 
     @property
     def overload(self) -> Float[np.ndarray, "run period line"]:
@@ -101,16 +142,29 @@ class Transmission:
         price = np.nan_to_num(self.grid.overload_cost)
         return self.overload * price * self.history.case.step_hours
 
+    @property
+    def branch_flows(self) -> Float[np.ndarray, "run period branch"]:
+        """MW on lines and links alike."""
+        history, is_line = self.history, self.grid.is_line
+        flows = np.empty((*self.flows.shape[:2], len(is_line)))
+        flows[..., is_line] = self.flows
+        flows[..., ~is_line] = history.all_power[..., history.case.columns.links]
+        return flows
+
     def breaches(self) -> Iterator[Breach]:
         case, grid = self.history.case, self.grid
-        by_bus = self.injections.reshape(-1, len(self.network.buses))
-        surplus = (grid.islands @ by_bus.T).T.reshape(*self.flows.shape[:2], -1)
-        yield from breaches(
-            "balance", ~(abs(surplus) <= SYSTEM_TOLERANCE), surplus, grid.island_names
-        )
+        for times, _, flow in self.topologies:
+            surplus = np.zeros((len(self.injections), len(flow.first_buses)))
+            surplus[times] = (flow.islands @ self.injections[times].T).T
+            surplus = surplus.reshape(*self.flows.shape[:2], -1)
+            firsts = [self.network.buses[bus] for bus in flow.first_buses]
+            islands = firsts if len(firsts) > 1 else [None]
+            yield from breaches("balance", ~(abs(surplus) <= SYSTEM_TOLERANCE), surplus, islands)
 
         sent = self.history.all_power[..., case.columns.links]
-        outside = np.maximum(grid.link_min - sent, sent - grid.link_max)
+        cap = self.history.tables.series["branch_available"][..., ~grid.is_line]
+        least, most = np.clip(grid.link_min, -cap, cap), np.minimum(grid.link_max, cap)
+        outside = np.maximum(least - sent, sent - most)
         yield from excesses(case.names[case.columns.links], SYSTEM_TOLERANCE, link_limit=outside)
 
         is_hard, names = np.isnan(grid.overload_cost), grid.line_names
@@ -129,38 +183,65 @@ class _Grid:
 
         network = case.network
         assert network is not None
-        self.lines = _power_flow(network.buses, network.lines)
+        self.is_line = np.array([b.reactance is not None for b in network.branches], bool)
         self.line_names = [line.name for line in network.lines]
-        self.skipped = tuple(self.line_names[line] for line in self.lines.skipped)
+        self._limit, stated = (column(network.lines, f) for f in ("limit", "emergency_limit"))
+        self._emergency = np.where(np.isnan(stated), self._limit, stated)
         self.overload_cost = column(network.lines, "overload_cost")
         """NaN where the limit is hard."""
         if case.overload_cost is not None:
             self.overload_cost[np.isnan(self.overload_cost)] = case.overload_cost
+
         self.link_max, least = column(network.links, "limit"), column(network.links, "flow_min")
-        self.link_min = np.where(np.isnan(least), -self.link_max, least)
+        arriving = column(network.links, "efficiency")
+        is_one_way = (arriving != 1) | (column(network.links, "cost_linear") != 0)
+        least = np.where(np.isnan(least), -self.link_max, least)
+        self.link_min = np.where(is_one_way, np.maximum(least, 0.0), least)
 
-        count, columns = len(network.buses), np.arange(len(case.names))
+        columns = np.arange(len(case.names))
         sources = np.array([network.index[link.from_bus] for link in network.links], int)
-        signs = np.r_[np.ones(len(columns)), -np.ones(len(sources))]
+        shares = np.r_[np.ones(len(columns)), -np.ones(len(sources))]
+        shares[case.columns.links] = arriving
         at = np.r_[case.column_buses, sources], np.r_[columns, columns[case.columns.links]]
-        self.placement = sparse.csr_array((signs, at), shape=(count, len(columns)))
-        self.islands = sparse.csr_array((np.ones(count), (self.lines.island, np.arange(count))))
-        firsts = [network.buses[bus] for bus in self.lines.first_buses]
-        self.island_names = firsts if len(firsts) > 1 else [None]
+        self.placement = sparse.csr_array((shares, at), shape=(len(network.buses), len(columns)))
+
+        is_rated = np.isfinite(_offered(case)).any(axis=(0, 1))
+        self._guarded = np.isfinite(self._emergency) | is_rated[self.is_line]
+        self._buses, self._lines = network.buses, network.lines
+
+    def ratings(
+        self, offered: Float[np.ndarray, "#run period line"]
+    ) -> Float[np.ndarray, "2 #run period line"]:
+        """The limits and the emergency limits, given what availability states."""
+        limit, emergency, is_stated = self._limit, self._emergency, np.isfinite(offered)
+        rated = np.where(is_stated, offered, limit)
+        is_scaled = is_stated & (limit > 0) & np.isfinite(limit) & np.isfinite(emergency)
+        share = np.divide(rated, limit, out=np.ones(rated.shape), where=is_scaled)
+        return np.array([rated, np.where(emergency == limit, rated, emergency * share)])
+
+    def topologies(self, is_out: Bool[np.ndarray, "... line"], count: int) -> list[_Topology]:
+        """The networks that these outages leave. The outages repeat to fill `count` times."""
+        states, state_at = np.zeros((1, len(self._lines)), bool), np.zeros(count, int)
+        if is_out.any():
+            by_time = is_out.reshape(-1, len(self._lines))
+            packed = np.packbits(by_time, axis=1)
+            _, first, state_at = np.unique(packed, axis=0, return_index=True, return_inverse=True)
+            states, state_at = by_time[first], np.resize(state_at, count)
+        found = []
+        for state, out in enumerate(states):
+            kept = np.flatnonzero(~out)
+            lines = tuple(self._lines[at] for at in kept.tolist())
+            flow = _power_flow(self._buses, lines, self._guarded[kept].tobytes())
+            found.append(_Topology(np.flatnonzero(state_at == state), kept, flow))
+        return found
 
 
-@lru_cache(maxsize=2)
-def _power_flow(buses: tuple[str, ...], lines: tuple[Line, ...]) -> PowerFlow:
+@lru_cache(maxsize=16)
+def _power_flow(buses: tuple[str, ...], lines: tuple[Line, ...], guarded: bytes) -> PowerFlow:
     """Shared by the scenarios and the days of one network. Only such cases import SciPy."""
     from ffjax.check.flows import PowerFlow
 
-    return PowerFlow(buses, lines)
+    return PowerFlow(buses, lines, np.frombuffer(guarded, bool))
 
 
-_GRIDS: WeakKeyDictionary[Case, _Grid] = WeakKeyDictionary()
-
-
-def _grid_of(case: Case) -> _Grid:
-    if case not in _GRIDS:
-        _GRIDS[case] = _Grid(case)
-    return _GRIDS[case]
+_grid_of = derived(_Grid)

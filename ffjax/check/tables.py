@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ffjax.model import Case, Unit
+from ffjax.model.cache import derived
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Float, Int
 
 
 def column(records: Sequence[object], field: str) -> Float[np.ndarray, " record"]:
@@ -35,6 +35,8 @@ class UnitTables:
         self.must_run = column(units, "must_run") > 0
         self.gives_reserve = column(units, "gives_reserve") > 0
         self.emissions = column(units, "emissions")
+        terms = ("fixed", "quadratic", "amplitude", "exponent")
+        self.emission_curve = np.array([column(units, f"emissions_{term}") for term in terms])
 
         self.min_up = np.ceil(periods(column(units, "min_up")))
         self.min_down = np.ceil(periods(column(units, "min_down")))
@@ -89,20 +91,41 @@ class UnitTables:
 
 
 class Tables:
-    """What also depends on the case's series."""
+    """What depends on the case's series.
 
-    def __init__(self, case: Case) -> None:
+    Each array's first axis runs over the `chosen` scenarios, or has length 1 if all share it.
+    """
+
+    def __init__(
+        self, case: Case, chosen: Int[np.ndarray, " run"] | None = None, shared: bool = True
+    ) -> None:
         self.units = units = _unit_tables(case.units, case.step_minutes)
-        self.outage = (case.available < units.p_min) | (case.available <= 0)
-        self.required = units.must_run & ~self.outage
-        self.reserved = bool((case.reserve > 0).any())
+        varying = case.scenarios.varying if case.scenarios and chosen is not None else {}
+        self.series = series = {
+            name: varying[name][chosen] if name in varying else values[None]
+            for name, values in case.series.items()
+        }
+        self.has_costs_by_period = case.cost_by_period is not None or "cost_by_period" in varying
+        self.available, self.reserve = series["available"], series["reserve"]
+        self.reserved = bool((self.reserve > 0).any())
 
-        shape = (len(case.demand), len(case.curtailable))
-        self.renewable_min, self.renewable_max, self.renewable_cost = np.zeros((3, *shape))
-        for at, renewable in enumerate(case.curtailable):
-            self.renewable_min[:, at] = renewable.p_min
-            self.renewable_max[:, at] = renewable.p_max
-            self.renewable_cost[:, at] = renewable.cost
+        out = (self.available < units.p_min) | (self.available <= 0)
+        self.tripped = None if case.tripped is None else case.tripped[None]
+        """Where a unit is out whatever the commitment says. None if there is no such place."""
+        if "available" in varying:
+            self.tripped = out & (case.available >= units.p_min) & (case.available > 0)
+            if not shared:
+                self.tripped &= False if case.fixed is None else case.fixed >= 0
+        self.outage = out if self.tripped is None else out & ~self.tripped
+
+        self.net_demand = (
+            series["demand"] + series["losses"] - series["hydro"] - series["renewables"]
+        )
+        self.bus_loads = self.net_demand[..., None]
+        if case.network:
+            spread = self.bus_loads - series["loads"].sum(axis=-1, keepdims=True)
+            self.bus_loads = series["loads"] + spread * case.network.load_share
+        self.hydro_max = np.minimum(column(case.reservoirs, "p_max"), series["reservoir_available"])
 
         self.emissions = np.zeros(len(case.names))
         """Tonnes per MWh, for each of a schedule's columns."""
@@ -125,10 +148,4 @@ def _pieces(unit: int, curve: tuple[tuple[float, float], ...]) -> list[tuple[flo
 _unit_tables = lru_cache(maxsize=8)(UnitTables)
 """The scenarios of a case share their units."""
 
-_TABLES: WeakKeyDictionary[Case, Tables] = WeakKeyDictionary()
-
-
-def tables_of(case: Case) -> Tables:
-    if case not in _TABLES:
-        _TABLES[case] = Tables(case)
-    return _TABLES[case]
+tables_of = derived(Tables)

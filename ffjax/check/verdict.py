@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ffjax.check.commitment import check_commitment
+from ffjax.check.constraints import ConstraintSums
 from ffjax.check.costs import (
     emissions,
     resource_costs,
@@ -20,10 +21,12 @@ from ffjax.check.costs import (
 )
 from ffjax.check.history import History
 from ffjax.check.network import Transmission, check_balance, skipped_outages
-from ffjax.check.power import check_limits, check_ramps, check_reserve
+from ffjax.check.power import check_limits, check_ramps
+from ffjax.check.reserve import check_reserve
 from ffjax.check.storage import check_storage
 from ffjax.check.violation import SYSTEM_TOLERANCE, Breach, Violation, breaches
 from ffjax.check.water import check_water
+from ffjax.errors import InputError
 from ffjax.model import Case, Schedule
 
 if TYPE_CHECKING:
@@ -70,12 +73,7 @@ def feasible_costs(case: Case, schedules: Sequence[Schedule]) -> Float[np.ndarra
     """The cost that `verify` gives each schedule, or infinity if it is not feasible."""
     costs = [np.empty(0)]
     for stack in _stacks(case, schedules):
-        history = History(case, stack)
-        if _unusable(history):
-            verdicts = [verify(case, schedule) for schedule in stack]
-            costs.append(np.array([own.cost if own.feasible else math.inf for own in verdicts]))
-            continue
-        found, priced = _examine(history)
+        found, priced = examine(_history(case, stack))
         for breach in found:
             priced[breach.run] = math.inf
         costs.append(np.where(np.isfinite(priced), priced, math.inf))
@@ -89,31 +87,34 @@ def _stacks(case: Case, runs: Sequence[Item]) -> list[Sequence[Item]]:
 
 
 def _verify_stack(case: Case, schedules: Sequence[Schedule]) -> list[Verdict]:
-    history = History(case, schedules)
-    found, costs = _unusable(history), [math.nan]
-    if found and len(schedules) > 1:
-        return [verify(case, schedule) for schedule in schedules]
-    if not found:
-        found, priced = _examine(history)
-        costs = priced.tolist()
+    found, costs = examine(_history(case, schedules))
+    skipped = skipped_outages(case)
+    return [
+        Verdict(not broken and math.isfinite(cost), cost, broken, skipped)
+        for cost, broken in zip(costs.tolist(), by_run(case, found, len(costs)), strict=True)
+    ]
 
-    violations: list[list[Violation]] = [[] for _ in schedules]
+
+def _history(case: Case, schedules: Sequence[Schedule]) -> History:
+    if case.scenarios:
+        raise InputError(
+            f"{case.name} has {len(case.scenarios):,} scenarios, and one schedule is the dispatch "
+            "of only one. Verify the result's dispatch.parquet, or price a commitment by solving "
+            "the case with commitment=FILE"
+        )
+    return History(case, schedules)
+
+
+def by_run(case: Case, found: list[Breach], count: int) -> list[tuple[Violation, ...]]:
+    """The violations of each of `count` schedules, in order of period."""
+    violations: list[list[Violation]] = [[] for _ in range(count)]
     for rule, runs, periods, amounts, names, outages in found:
         numbers = runs.tolist(), (periods + case.first_period).tolist(), amounts.tolist()
         for run, period, amount, name, outage in zip(
             *numbers, names, outages or repeat(None), strict=False
         ):
             violations[run].append(Violation(rule, name, period, amount, outage))
-    skipped = skipped_outages(case)
-    return [
-        Verdict(
-            not broken and math.isfinite(cost),
-            cost,
-            tuple(sorted(broken, key=lambda violation: violation.period)),
-            skipped,
-        )
-        for cost, broken in zip(costs, violations, strict=True)
-    ]
+    return [tuple(sorted(own, key=lambda violation: violation.period)) for own in violations]
 
 
 def _unusable(history: History) -> list[Breach]:
@@ -127,19 +128,38 @@ def _unusable(history: History) -> list[Breach]:
 
 # An absurd power may overflow. It breaks a limit too, which is what gets reported.
 @np.errstate(over="ignore", invalid="ignore")
+def examine(history: History) -> tuple[list[Breach], Float[np.ndarray, " run"]]:
+    """The broken rules, and each schedule's cost.
+
+    A schedule with a number that is not finite breaks that rule alone, and costs NaN.
+    """
+    if not (unusable := _unusable(history)):
+        return _examine(history)
+    is_usable = np.ones(len(history.on), bool)
+    for breach in unusable:
+        is_usable[breach.run] = False
+    history.all_power[~is_usable] = history.water[:, ~is_usable] = 0.0
+    found, costs = _examine(history)
+    kept = [breach.among(is_usable[breach.run]) for breach in found]
+    return unusable + kept, np.where(is_usable, costs, math.nan)
+
+
 def _examine(history: History) -> tuple[list[Breach], Float[np.ndarray, " run"]]:
-    """The broken rules, and each schedule's cost."""
     case = history.case
     checks = (check_limits, check_commitment, check_ramps, check_storage, check_water)
     found = [breach for check in checks for breach in check(history)]
     costs = [running_costs(history), *resource_costs(history).values()]
-    if case.network:
-        transmission = Transmission(history)
+    transmission = Transmission(history) if case.network else None
+    if transmission:
         found += transmission.breaches()
         costs.append(transmission.overload_costs)
     else:
         found += check_balance(history)
     found += check_reserve(history)
+    if case.constraints:
+        sums = ConstraintSums(history, transmission)
+        found += sums.breaches()
+        costs.append(sums.penalties())
     if case.reserve_shortfall_cost:
         costs.append(shortfall_costs(history))
 

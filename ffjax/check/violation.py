@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -35,6 +36,8 @@ _WORDING = {
         "min_down": "starts {} h too soon",
         "max_up": "has been on {} h too long",
         "must_run": "off for {} h in which it must run",
+        "commitment": "differs for {} h from the fixed commitment",
+        "shared_commitment": "differs for {} h from the first scenario's commitment",
     },
     "storage": {
         "p_charge": "charges {} MW faster than it may",
@@ -60,7 +63,11 @@ _WORDING = {
         "emergency_limit": "{} MW over its emergency limit",
     },
     "link": {"link_limit": "{} MW outside its limits"},
-    "row": {"unserved": "{} MW outside the range from 0 to the load"},
+    "row": {
+        "unserved": "{} MW outside the range from 0 to the load",
+        "surplus": "is {} MW, but surplus must be written as negative power",
+    },
+    "the sum": {"constraint": "{} outside its bounds"},
     "the island of bus": {
         "balance": "{} MW",
         "reserve": "{} MW of reserve missing",
@@ -74,12 +81,14 @@ _RULES = {rule: (kind, text) for kind, rules in _WORDING.items() for rule, text 
 class Violation:
     rule: str
     unit: str | None
-    """The resource or line; for one island's balance, its first bus. None for the whole system."""
+    """The resource, line or constraint; for one island's balance, its first bus. None for the
+    whole system."""
     period: int
     amount: float
     """By how much, in the rule's own measure. For balance, negative if output is short."""
     outage: str | None = None
     """The line whose loss causes it."""
+    scenario: str | None = None
 
     def __str__(self) -> str:
         kind, text = _RULES[self.rule]
@@ -89,7 +98,8 @@ class Violation:
             what = text.format(f"{self.amount:.6g}")
         who = "" if self.unit is None else f"{kind} {self.unit}, "
         after = "" if self.outage is None else f" after the loss of line {self.outage}"
-        return f"{self.rule}: {who}period {self.period}: {what}{after}"
+        where = "" if self.scenario is None else f"scenario {self.scenario}, "
+        return f"{self.rule}: {where}{who}period {self.period}: {what}{after}"
 
 
 class Breach(NamedTuple):
@@ -101,6 +111,12 @@ class Breach(NamedTuple):
     amount: Shaped[np.ndarray, " place"]
     names: Sequence[str | None]
     outages: Sequence[str] | None = None
+
+    def among(self, kept: Bool[np.ndarray, " place"]) -> Breach:
+        """The breach at some of its places."""
+        numbers = self.run[kept], self.period[kept], self.amount[kept]
+        outages = self.outages and list(compress(self.outages, kept))
+        return Breach(self.rule, *numbers, list(compress(self.names, kept)), outages)
 
 
 def breaches(

@@ -13,10 +13,10 @@ def derived(build: Callable[[Source], Table]) -> Callable[[Source], Table]:
     """Cache `build`. Its result must not refer to its argument, or neither is ever freed."""
     built: WeakKeyDictionary[Source, Table] = WeakKeyDictionary()
 
-    @wraps(build)
+    @wraps(build, updated=())
     def cached(source: Source) -> Table:
-        if source not in built:
-            built[source] = build(source)
-        return built[source]
+        if (table := built.get(source)) is None:
+            table = built.setdefault(source, build(source))
+        return table
 
     return cached

@@ -122,6 +122,9 @@ class Case:
     """For how long a store or a reservoir must be able to keep up its headroom."""
     scenarios: Scenarios | None = None
     """With scenarios, the case's own series are their mean, and what is available is their most."""
+    cost_weight: float = 1.0
+    """How many times the running costs count each period, as PyPSA's objective weighting does.
+    The stated costs include it, and reported prices are divided by it."""
     tripped: Bool[np.ndarray, "period unit"] | None = None
     """Where this scenario has a unit out although the commitment may have it on. It gives 0 MW at
     no running cost, and no ramp, start-up or shut-down limit holds into or out of such a period."""

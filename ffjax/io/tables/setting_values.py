@@ -9,7 +9,7 @@ from ffjax.io.cells.numbers import Numbers, Unreadable, read_flag
 from ffjax.io.findings import quoted
 from ffjax.io.tables.system_layouts import SETTING_ROWS
 from ffjax.model import RampRule
-from ffjax.model.case import STEP_MINUTES
+from ffjax.model.case import STEP_CHOICES, is_step
 
 
 def read_setting(heading: Heading, cell: str, numbers: Numbers) -> Any:
@@ -27,8 +27,10 @@ def read_setting(heading: Heading, cell: str, numbers: Numbers) -> Any:
     number = numbers.read(cell, column.quantity, factor)
     if number < 0:
         raise Unreadable(f"must not be negative, but is {cell}")
-    if heading.name == "step_minutes" and number not in STEP_MINUTES:
-        raise Unreadable(f"{cell} is not one of {', '.join(map(str, STEP_MINUTES))}")
+    if heading.name == "step_minutes" and not is_step(number):
+        raise Unreadable(f"{cell} is not one of {STEP_CHOICES}")
+    if heading.name == "cost_weight" and not number:
+        raise Unreadable("must be above 0")
     if isinstance(column.default, int):
         if number < 1 or number % 1:
             raise Unreadable(f"{cell} is not a whole number from 1")

@@ -47,6 +47,10 @@ SETTING_ROWS = Layout(
             PLAIN, meaning="The number that results give to the tables' period 1",
             default=1, rare=True,
         ),
+        "cost_weight": Column(
+            PLAIN, meaning="A weight that the running costs include. Prices are divided by it",
+            default=1.0, rare=True,
+        ),
         "separate_buses": Column(
             None, meaning="Each bus balances by itself, though there are no lines",
             default=False, rare=True,
