@@ -22,6 +22,7 @@ from ffjax.io.tables.demand import SERIES, Demand, read_demand, settle_step
 from ffjax.io.tables.fields import read_fields, records
 from ffjax.io.tables.guesses import question_scale, question_steps
 from ffjax.io.tables.losses import read_losses
+from ffjax.io.tables.reading import find_table
 from ffjax.io.tables.series import Series
 from ffjax.io.tables.settings import read_settings
 from ffjax.io.tables.table import Table
@@ -102,7 +103,7 @@ class Assembly:
 
     def _find_table(self, layout: Layout) -> None:
         rules = self.mapping.rules(layout.name)
-        if table := Table.find(self.sheets[layout.name], layout, self.findings, rules):
+        if table := find_table(self.sheets[layout.name], layout, self.findings, rules):
             self.tables[layout.name] = table
             self._peers.append(table.numbers)
             table.numbers.peers = self._peers

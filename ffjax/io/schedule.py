@@ -23,7 +23,7 @@ from ffjax.io.tables.demand import note_numbering
 from ffjax.io.tables.layouts import SCHEDULE
 from ffjax.io.tables.locate import Header, find_header
 from ffjax.io.tables.long_form import LongForm, read_rows
-from ffjax.io.tables.table import Table
+from ffjax.io.tables.reading import read_table
 from ffjax.model import Case, Schedule, Unit
 
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ def _is_long_form(header: Header, roster: Roster) -> bool:
 def _read_entries(sheet: Sheet, case: Case, roster: Roster, findings: Findings) -> LongForm | None:
     header = find_header(sheet, SCHEDULE, may_turn=False)
     if header and _is_long_form(header, roster):
-        return read_rows(Table(header, SCHEDULE, findings), roster)
+        return read_rows(read_table(header, SCHEDULE, findings), roster)
 
     from ffjax.io.tables.grid import find_frame, read_grid
 

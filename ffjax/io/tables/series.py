@@ -21,6 +21,7 @@ from ffjax.io.findings import ColumnReport, Findings, closest, did_you_mean, quo
 from ffjax.io.mapping import TableMapping, column_line, ignore_line, key, literal
 from ffjax.io.tables.demand import read_periods
 from ffjax.io.tables.locate import SIDE_COLUMNS, TITLE_ROWS, Header
+from ffjax.io.tables.reading import read_table
 from ffjax.io.tables.table import Table
 from ffjax.io.tables.unknown import is_remark, is_summary
 
@@ -214,7 +215,7 @@ class Series:
         body = self.head + 1 + bool(self._measures)
         header = Header(narrow, self.head, body, titles, [*map(self.layout.read, titles)])
         places = {h: place for h, place in self.rules.places.items() if h in map(key, titles)}
-        return Table(header, self.layout, self.findings, replace(self.rules, places=places))
+        return read_table(header, self.layout, self.findings, replace(self.rules, places=places))
 
     def _cells(self, name: int) -> list[str]:
         cells, rows = self.sheet.columns[self.columns[name]], self.table.rows
