@@ -1,4 +1,4 @@
-"""One run over outputs, under commitments that the test chooses."""
+"""One run over outputs, from commitments that the test chooses."""
 
 from dataclasses import replace
 
@@ -11,9 +11,9 @@ from ffjax.problems.run import Limits
 from ffjax.solver import Solver
 
 
-def search(case, *commitments):
+def search(case, *commitments, iterations=300):
     encoding = outputs.encode(case, np.array(commitments, bool), None, Runner("cpu"), FIREFLY)
-    run = replace(outputs.defaults(case), iterations=300)
+    run = replace(outputs.defaults(case), iterations=iterations)
     solver = Solver(case, "guided", "cpu")
     solver._encoding = lambda *_: encoding
     return next(solver.run([run], Limits()))[0]

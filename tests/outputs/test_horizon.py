@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ffjax
-from ffjax.model import Feature, Unit
+from ffjax.model import Feature
 from ffjax.problems import outputs
 from ffjax.problems.outputs.horizon import _best_path
 from tests.outputs.references import over_valve_points
@@ -35,25 +35,11 @@ def test_hours_that_no_ramp_links_each_reach_their_optimum():
     assert found.cost == pytest.approx(optimum, rel=1e-5)
 
 
-def test_start_costs_decide_between_commitments():
-    common = {"p_min": 10, "p_max": 100, "valve_amplitude": 5, "valve_frequency": 0.1}
-    units = [
-        Unit(name="warm", cost_linear=3, initial_hours=4, **common),
-        Unit(name="cold", cost_linear=1, initial_hours=-4, start_costs=((1, 500),), **common),
-    ]
-    for demand, chosen in ((60, [True, False]), (150, [True, True])):
-        found = search(
-            make_case(units, [demand] * 2), *([row] * 2 for row in ([0, 1], [1, 1], [1, 0]))
-        )
-        assert found.schedule.on.tolist() == [chosen] * 2
-        assert found.curve[-1] == pytest.approx(found.cost, rel=1e-5)
-
-
 @pytest.mark.parametrize(("seed", "pglib"), [(1, False), (3, True)])
 def test_tiny_cases_reach_the_optimum_of_brute_force(seed, pglib):
     case = random_case(seed, set(Feature), pglib, units=3, periods=3)
     optimum = brute_force(case)
-    assert search(case, optimum.on).cost == pytest.approx(optimum.cost, rel=1e-4)
+    assert search(case, ~case.outage).cost == pytest.approx(optimum.cost, rel=1e-4)
 
 
 def test_the_splice_takes_the_best_of_all_paths():
@@ -71,7 +57,7 @@ def test_the_splice_takes_the_best_of_all_paths():
 def test_a_position_decodes_the_same_alone_as_in_a_batch(name):
     case = ffjax.load_case(name)
     encoding = outputs.OutputEncoding(case, ~case.outage[None], None)
-    low, high = encoding._space.bounds.low[0], encoding._space.bounds.high[0]
+    low, high = encoding._space.bounds.low, encoding._space.bounds.high
     positions = np.random.default_rng(0).uniform(low, high, (37, low.size)).astype(np.float32)
     for position, together in zip(positions, encoding._schedules(positions), strict=True):
         assert np.array_equal(encoding._schedules(position[None])[0].power, together.power)

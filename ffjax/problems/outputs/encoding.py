@@ -17,16 +17,24 @@ from ffjax.problems.outputs.decode import decode_outputs
 from ffjax.problems.outputs.physics import narrowed
 from ffjax.problems.outputs.space import Space, space_of, widened
 from ffjax.problems.outputs.supply import COUPLING, Blocks
+from ffjax.problems.outputs.switching import SEEDS
 from ffjax.problems.run import NO_LIMITS, Limits, Run
 
 Candidates = Bool[np.ndarray, "candidate period unit"]
-"""Commitments to search the outputs under, the best first."""
+"""Commitments that the search starts from, the best first."""
+
+
+def is_free(case: Case) -> bool:
+    """Whether any unit may be either on or off in some period."""
+    return not (case.must_on | case.must_off).all()
 
 
 def defaults(case: Case) -> Run:
     """Settings by the kind and size of the case."""
     size = min(len(case.units), 400) * (2 if len(case.demand) > 1 else 1)
-    if len(case.demand) > 1 and Feature.RAMPS in case.features:  # neighbours share good hours
+    if is_free(case) and not case.features & COUPLING:  # a commitment is shared whole or not at all
+        iterations, gamma, beta0, beta_min = max(1500, 10 * size), 1.0, 1.0, 1.0
+    elif len(case.demand) > 1 and Feature.RAMPS in case.features:  # neighbours share good hours
         iterations, gamma, beta0, beta_min = max(1000, 10 * size), 100.0, 1.0, 0.005
     elif Feature.VALVE_POINTS in case.features:  # a strong pull would gather all in one basin
         iterations, gamma, beta0, beta_min = max(500, 10 * size), 1.0, 0.01, 0.005
@@ -38,15 +46,17 @@ def defaults(case: Case) -> Run:
 
 
 def program_of(case: Case, space: Space, fireflies: int, iterations: int) -> Program:
-    periods, units = space.bounds.on.shape[1:]
+    periods, units = space.bounds.on.shape
     ramped = periods > 1 and Feature.RAMPS in case.features
+    passes = 8 * periods * (1 if space.rules is None else 2)
     return Program(
         advance=search.advance,
         blank=search.blank,
         static=search.Sizes(fireflies, iterations, ramped),
         data=narrowed(space),
         steps=iterations + 1,
-        work=fireflies * ((2 if periods == 1 else 8 * periods) * units + fireflies),
+        work=fireflies
+        * ((2 if periods == 1 and space.rules is None else passes) * units + fireflies),
     )
 
 
@@ -57,7 +67,7 @@ def feasible_curve(space: Space, curve: Float[np.ndarray, "*run generation"]) ->
 
 
 class OutputEncoding:
-    """Searches the outputs of a one-bus case under a few commitments, and chooses among those."""
+    """Searches the outputs of a one-bus case and, where it is free, the commitment."""
 
     def __init__(self, case: Case, commitments: Candidates, bound: float | None) -> None:
         self.bound = bound
@@ -65,7 +75,10 @@ class OutputEncoding:
         self._wide = widened(case, self._blocks.supply.low.shape[1])
         commitments = followable(case, commitments)
         self._doubt = commitments.std(axis=0) * 2
-        self._space = space_of(case, commitments, self._blocks.supply)
+        if free := is_free(case):
+            # Valve points and zones often favour more units on than the smooth case does.
+            commitments = np.concatenate([commitments[: SEEDS - 1], ~case.must_off[None]])
+        self._space = space_of(case, commitments, self._blocks.supply, free=free)
 
     def program(self, fireflies: int, iterations: int) -> Program:
         return program_of(self._case, self._space, fireflies, iterations)
@@ -93,13 +106,16 @@ class OutputEncoding:
         ]
 
     def _schedules(self, positions: Float[np.ndarray, "run coordinate"]) -> list[Schedule]:
-        bounds, units = self._space.bounds, len(self._case.units)
-        choice = (
-            positions[:, -1].astype(int) if len(bounds.on) > 1 else np.zeros(len(positions), int)
-        )
-        on, low, high = (table[choice] for table in bounds[:3])
-        power = positions[:, : on[0].size].reshape(on.shape)
-        power = decode_outputs(self._wide, self._space.physics, on, power, low, high)
+        space, units = self._space, len(self._case.units)
+        power = positions.reshape(-1, *space.bounds.on.shape)
+        on, low, high = (np.broadcast_to(table, power.shape) for table in space.bounds[:3])
+        if space.rules is not None:
+            on = np.where(space.rules.off < 0, power > space.rules.off / 2, on)
+            low, high = low * on, high * on
+            for run, own in enumerate(on[..., :units]):
+                if (limits := envelope(self._case, own)) is not None:
+                    low[run, :, :units], high[run, :, :units] = limits.low, limits.high
+        power = decode_outputs(self._wide, space.physics, on, power, low, high)
         others = self._blocks.share_out(
             power[..., units : units + self._blocks.supply.low.shape[1]]
         )

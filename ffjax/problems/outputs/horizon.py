@@ -1,6 +1,7 @@
 """Several hours' outputs: within the ramps, and a move kept only in the hours where it helps."""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +15,22 @@ from ffjax.problems.outputs.space import Bounds, Space
 
 Days = Float[Array, "period firefly unit"]
 Hourly = Float[Array, "period firefly"]
+Path = Bool[Array, "period firefly"]
+"""The periods in which each firefly takes its new outputs."""
 
 _DOUBT = 0.15
 """The share of the response's quadratic term over which its kink is smoothed, for its error."""
 _ROUNDING = 2e-4
 """MW by which float32 may overstep a limit, before it is decoded."""
+
+
+class Choices(NamedTuple):
+    """What each period adds to a day, by the choice of old (0) or new (1) outputs in the period
+    before and in this one."""
+
+    cost: Float[Array, "#earlier later period firefly"]
+    shortfall: Float[Array, "#earlier later period firefly"]
+    """The MW by which it misses the rules."""
 
 
 def decode(space: Space, bounds: Bounds, ramped: bool, asked: Days, radius: Days) -> Days:
@@ -52,35 +64,39 @@ def decode(space: Space, bounds: Bounds, ramped: bool, asked: Days, radius: Days
     return lax.scan(following, asked[0], (asked, radius, bounds, needs, ramps_to_next))[1]
 
 
-def splice(
-    space: Space, bounds: Bounds, ramped: bool, old: Days, new: Days, bias: Hourly | float = 0.0
-) -> tuple[Days, Totals, Totals]:
-    """Each firefly's best day made of its old and its new periods, its cost, and the MW it misses.
+def choices(space: Space, bounds: Bounds, ramped: bool, both: Array) -> Choices:
+    """Price the old and the new day, which are stacked in `both`.
 
-    For the choice alone, each new period costs `bias` more.
+    `bounds` has a first axis too: of both days, or of length 1 if they share a commitment.
     """
-    both = jnp.stack([old, new])
-    cost, shortfall = jax.vmap(
-        lambda days: jax.vmap(partial(_judge, space))(
-            bounds, days, space.load[:, None], space.surcharge
-        )
-    )(both)
-    if ramped:  # by the choice in the hour before, then in this one
-        joins = _join(space, bounds, jnp.roll(both, 1, 1)[:, None], both[None])
+
+    def judge(own: Bounds, days: Days) -> tuple[Hourly, Hourly]:
+        return jax.vmap(partial(_judge, space))(own, days, space.load[:, None], space.surcharge)
+
+    if len(bounds.on) == 1:
+        cost, shortfall = jax.vmap(partial(judge, jax.tree.map(lambda t: t[0], bounds)))(both)
     else:
-        joins = _join(space, bounds, None, both[None])
-    shortfall = shortfall[None] + joins
-    # Relative to the old day, so that one hour's penalty does not round the others away.
-    change = jnp.stack([jnp.zeros_like(cost[0]), cost[1] - cost[0] + bias])
-    loss = change[None] + space.big_m * (shortfall - shortfall[:1, :1])
-    takes_new = _best_path(loss) if ramped else loss[0, 1] <= 0
-    if ramped:
-        shortfall = jnp.where(jnp.roll(takes_new, 1, 0)[None], shortfall[1], shortfall[0])[None]
-    return (
-        jnp.where(takes_new[:, :, None], new, old),
-        jnp.where(takes_new, cost[1], cost[0]).sum(axis=0),
-        jnp.where(takes_new, shortfall[0, 1], shortfall[0, 0]).sum(axis=0),
-    )
+        cost, shortfall = jax.vmap(judge)(bounds, both)
+    return Choices(cost[None], shortfall[None] + _join(space, bounds, ramped, both))
+
+
+def splice(space: Space, options: Choices, bias: Hourly | float = 0.0) -> Path:
+    """Each firefly's best mix of its old and its new periods, if each new one cost `bias` more."""
+    cost, shortfall = options
+    # Relative to the old day, so that one period's penalty does not round the others away.
+    change = (cost - cost[:1, :1]).at[:, 1].add(jnp.broadcast_to(bias, cost[:1, 0].shape))
+    loss = change + space.big_m * (shortfall - shortfall[:1, :1])
+    return _best_path(loss) if len(loss) > 1 else loss[0, 1] <= 0
+
+
+def along(options: Choices, path: Path) -> tuple[Totals, Totals]:
+    """The cost of each spliced day, and the MW that it misses."""
+
+    def total(table: Array) -> Totals:
+        own = jnp.where(jnp.roll(path, 1, 0)[None], table[-1], table[0])
+        return jnp.where(path, own[1], own[0]).sum(axis=0)
+
+    return total(options.cost), total(options.shortfall)
 
 
 def imbalance_cost(space: Space, power: Days) -> Totals:
@@ -117,13 +133,21 @@ def _judge(
 
 
 def _join(
-    space: Space, bounds: Bounds, before: Array | None, power: Array
+    space: Space, bounds: Bounds, ramped: bool, both: Array
 ) -> Float[Array, "#earlier later period firefly"]:
     """The MW by which ramps and reserve are missed."""
-    top = bounds.top[None, None]
+    power, top = both[None], bounds.top[None]
     missed = jnp.zeros(power.shape[:-1], jnp.float32)
-    if before is not None:
-        highest, lowest = before + bounds.rise[None, None], before - bounds.fall[None, None]
+    if ramped:
+        rise, fall = bounds.rise[None], bounds.fall[None]
+        if space.rules is not None:
+            linked = jnp.roll(bounds.on, 1, 1)[:, None] & bounds.on[None]
+            rise, fall = (
+                jnp.where(linked, ramp[None, None, :, None], laws.UNLIMITED)
+                for ramp in (space.bounds.rise, space.bounds.fall)
+            )
+        before = jnp.roll(both, 1, 1)[:, None]
+        highest, lowest = before + rise, before - fall
         missed = _excess(jnp.maximum(power - highest, lowest - power))
         top = jnp.minimum(top, highest)
     if space.reserve is not None:
@@ -136,7 +160,7 @@ def _excess(overstep: Array) -> Array:
     return jnp.maximum(overstep - _ROUNDING, 0).sum(axis=-1)
 
 
-def _best_path(loss: Float[Array, "earlier later period firefly"]) -> Bool[Array, "period firefly"]:
+def _best_path(loss: Float[Array, "earlier later period firefly"]) -> Path:
     """Viterbi's algorithm. `lead` is how much worse it is to end on the new hour than the old."""
 
     def forward(lead: Totals, hour: Array) -> tuple[Totals, Array]:

@@ -20,6 +20,8 @@ Tree = TypeVar("Tree")
 
 UNLIMITED = 1e9
 """Stands for an infinite limit, so that a product with 0 stays 0."""
+_LARGEST_EXPONENT = 60.0
+"""Keeps a cost finite in float32 at outputs far outside a unit's limits."""
 
 
 class Valves(NamedTuple):
@@ -27,6 +29,13 @@ class Valves(NamedTuple):
     density: Outputs
     """Valve points to the MW."""
     spacing: Outputs
+
+
+class Exponentials(NamedTuple):
+    """The priced term of an emission curve that grows as exp(rate·P)."""
+
+    amplitude: Outputs
+    rate: Outputs
 
 
 class Kinks(NamedTuple):
@@ -55,6 +64,7 @@ class Physics(NamedTuple):
     linear: Outputs
     quadratic: Outputs | None
     cubic: Outputs | None
+    exponentials: Exponentials | None
     kinks: Kinks | None
     valves: Valves | None
     zones: Zones | None
@@ -64,18 +74,19 @@ class Physics(NamedTuple):
 def physics_of(case: Case) -> Physics:
     fleet, count = case.fleet, len(case.units)
     fixed, linear = fleet.cost_fixed.copy(), fleet.cost_linear.copy()
-    quadratic, cubic = fleet.cost_quadratic.copy(), fleet.cost_cubic.copy()
+    quadratic, cubic = fleet.cost_quadratic, fleet.cost_cubic
     kinks: list[list[Any]] = [[] for _ in range(count)]
     for at, unit in enumerate(case.fleet.units):
         if unit.cost_curve:
             power = costs.corners(unit)
-            cost = costs.running_cost(unit, power)
+            cost = np.interp(power, *np.transpose(unit.cost_curve))
             slopes = np.diff(cost) / np.diff(power)
             linear[at] = slopes[0] if slopes.size else 0.0
             fixed[at] = cost[0] - linear[at] * power[0]
-            quadratic[at] = cubic[at] = 0.0
             kinks[at] = list(zip(power[1:-1], np.diff(slopes), strict=True))
-    valves = losses = None
+    valves = losses = exponentials = None
+    if fleet.emissions_amplitude.any():  # at any price, so that a sweep of prices is one batch
+        exponentials = Exponentials(fleet.cost_exponential[None], fleet.emissions_exponent[None])
     if Feature.VALVE_POINTS in case.features:
         amplitude, density = np.abs([[fleet.valve_amplitude], [fleet.valve_frequency / np.pi]])
         valves = Valves(amplitude, density, 1 / np.maximum(density, 1 / UNLIMITED))
@@ -88,6 +99,7 @@ def physics_of(case: Case) -> Physics:
         linear=linear[None],
         quadratic=quadratic[None] if quadratic.any() else None,
         cubic=cubic[None] if cubic.any() else None,
+        exponentials=exponentials,
         kinks=Kinks(*layers(kinks, (0.0, 0.0))) if any(kinks) else None,
         valves=valves,
         zones=Zones(*layers(zones, (-1.0, -1.0))) if any(zones) else None,
@@ -153,6 +165,9 @@ def running_cost(physics: Physics, power: Outputs) -> Outputs:
     if physics.cubic is not None:
         per_mw = per_mw + physics.cubic * power * power
     cost = physics.fixed + per_mw * power
+    if physics.exponentials is not None:
+        amplitude, rate = physics.exponentials
+        cost += amplitude * xp.exp(xp.minimum(rate * power, _LARGEST_EXPONENT))
     if physics.kinks is not None:
         for kink, step in zip(*physics.kinks, strict=True):
             cost += step * xp.maximum(power - kink, 0)

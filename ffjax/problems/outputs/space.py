@@ -1,4 +1,4 @@
-"""The outputs that each candidate commitment allows, as arrays."""
+"""A case as the arrays of a search over outputs."""
 
 from typing import Any, NamedTuple, TypeAlias
 
@@ -7,13 +7,14 @@ from jaxtyping import Bool, Float
 
 from ffjax.model import Case, Feature, costs
 from ffjax.model.padding import in_registers, padded
-from ffjax.model.ramps import Envelope, envelope
+from ffjax.model.ramps import Envelope, envelope, ramps_of
 from ffjax.problems.outputs import physics as laws
 from ffjax.problems.outputs.focus import Focus, focus_of
 from ffjax.problems.outputs.physics import Outputs, Physics
 from ffjax.problems.outputs.supply import BendersCuts, BlockResponse, BlockSupply
+from ffjax.problems.outputs.switching import Rules, rules_of
 
-Table: TypeAlias = Float[Any, "*candidate period unit"]
+Table: TypeAlias = Float[Any, "period *firefly unit"]
 Series: TypeAlias = Float[Any, " period"]
 
 CUSP_RATIO = 0.2
@@ -24,7 +25,7 @@ point, on a limit, or as the one that takes up the slack."""
 class Bounds(NamedTuple):
     """Limits under a commitment. A unit that is off has 0 for all its outputs."""
 
-    on: Bool[Any, "*candidate period unit"]
+    on: Bool[Any, "period *firefly unit"]
     low: Table
     high: Table
     top: Table
@@ -41,8 +42,11 @@ class Space(NamedTuple):
     surcharge: Float[Any, "period 1 unit"] | None
     """What a MW costs in each period beyond `physics`. None if that holds all of the cost."""
     bounds: Bounds
-    fixed_cost: Float[Any, " candidate"]
-    """What no output changes, such as the starts and stops."""
+    """Those of the one commitment or, with `rules`, each unit's limits for whenever it is on."""
+    rules: Rules | None
+    """The rules on switching, if the swarm chooses the commitment."""
+    fixed_cost: Float[Any, " 1"]
+    """What no position changes, such as the starts and stops of the one commitment."""
     load: Series
     reserve: Series | None
     cusped: Bool[Any, "1 unit"]
@@ -67,8 +71,13 @@ def space_of(
     commitments: Bool[np.ndarray, "candidate period unit"],
     supply: BlockSupply,
     response: BlockResponse | None = None,
+    free: bool = False,
 ) -> Space:
-    """The arrays of a one-bus case whose other resources are all in `supply`."""
+    """The arrays of a one-bus case whose other resources are all in `supply`.
+
+    If `free`, the swarm starts from the commitments and may switch units. Otherwise it keeps the
+    first of them.
+    """
     blocks = slice(len(case.units), len(case.units) + supply.low.shape[1])
     wide = widened(case, supply.low.shape[1])
     columns = np.arange(len(wide.units))[None]
@@ -86,14 +95,17 @@ def space_of(
         physics, surcharge = laws.with_surcharge(physics, surcharge[:1]), None
 
     on = np.pad(commitments, ((0, 0), (0, 0), (0, columns.size - len(case.units))))
-    bounds = Bounds._make(map(np.array, zip(*(_bounds(wide, own) for own in on), strict=True)))
-    bounds.low[..., blocks], bounds.high[..., blocks] = supply.low, supply.high
-    bounds.on[..., blocks], bounds.top[..., blocks] = True, -np.inf
-    ever = bounds.high.max(axis=0)
-    least = np.where(bounds.on, bounds.low, ever).min(axis=0)
-    most = ever.max(axis=0)[None]
+    bounds = _widest_bounds(wide) if free else _bounds(wide, on[0])
+    bounds.low[:, blocks], bounds.high[:, blocks] = supply.low, supply.high
+    bounds.on[:, blocks], bounds.top[:, blocks], on[..., blocks] = True, -np.inf, True
+    most = bounds.high.max(axis=0)[None]
     cusped, stride = _strides(wide, physics, np.maximum(most - physics.p_min, 0))
-    fixed_cost = np.array([costs.switching_cost(case, own).sum() for own in commitments])
+    if free:
+        fixed_cost, rules = 0.0, rules_of(wide, blocks, on)
+        switching = len(case.demand) * (abs(rules.start_costs).sum() + abs(rules.stop_cost).sum())
+    else:
+        fixed_cost, rules = costs.switching_cost(case, commitments[0]).sum(), None
+        switching = abs(fixed_cost)
     priced, load = laws.with_surcharge(physics, surcharge), laws.load_of(case)
     costliest = laws.with_surcharge(
         physics, None if surcharge is None else abs(surcharge).max(axis=0)
@@ -102,14 +114,14 @@ def space_of(
         physics=physics,
         surcharge=None if surcharge is None else surcharge[:, None],
         bounds=bounds,
-        fixed_cost=fixed_cost,
+        rules=rules,
+        fixed_cost=np.array([fixed_cost]),
         load=load,
         reserve=case.reserve if Feature.RESERVE in case.features else None,
         cusped=cusped,
         stride=stride,
-        focus=focus_of(priced, cusped, bounds.on[0], least, ever, load),
-        big_m=len(load) * laws.big_m(costliest, np.minimum(physics.p_min, 0), most)
-        + np.abs(fixed_cost).max(),
+        focus=focus_of(priced, cusped, on[0], bounds.low, bounds.high, load),
+        big_m=len(load) * laws.big_m(costliest, np.minimum(physics.p_min, 0), most) + switching,
         response=response,
         responding=None if response is None else columns == blocks.start,
     )
@@ -119,8 +131,8 @@ def _strides(case: Case, physics: Physics, span: Outputs) -> tuple[np.ndarray, O
     """Which units are cusped, and each unit's longest random step."""
     if physics.valves is None:
         return np.zeros(span.shape, bool), span
-    fleet = case.fleet
-    curvature = 2 * fleet.cost_quadratic + 6 * np.maximum(fleet.cost_cubic, 0) * fleet.p_max
+    ends = [(unit, np.array([unit.p_min, unit.p_max])) for unit in case.fleet.units]
+    curvature = np.array([costs.curvature(unit, power).max() for unit, power in ends])
     ripple = physics.valves.amplitude * (np.pi * physics.valves.density) ** 2
     cusped = (np.maximum(curvature, 0) < CUSP_RATIO * ripple) & (span > 0)
     if physics.kinks is not None:
@@ -135,4 +147,13 @@ def _bounds(case: Case, on: Bool[np.ndarray, "period unit"]) -> Bounds:
     linked = on & np.vstack([np.zeros_like(on[0]), on[:-1]])
     rise, fall = (np.where(linked, ramp, np.inf) for ramp in (fleet.ramp_up, fleet.ramp_down))
     top = np.where(fleet.gives_reserve, limits.ceiling, -np.inf)
-    return Bounds(on, limits.low, limits.high, top, rise, fall)
+    return Bounds(on.copy(), limits.low.copy(), limits.high.copy(), top, rise, fall)
+
+
+def _widest_bounds(case: Case) -> Bounds:
+    """Each unit's limits in a period on, before its starts and stops narrow them."""
+    fleet, ramps, on = case.fleet, ramps_of(case), ~case.must_off
+    is_later = np.arange(len(on))[:, None] > 0
+    rise, fall = (np.where(is_later, ramp, np.inf) for ramp in (fleet.ramp_up, fleet.ramp_down))
+    top = np.where(fleet.gives_reserve, on * ramps.ceiling, -np.inf)
+    return Bounds(on, on * ramps.floor, on * ramps.ceiling, top, rise, fall)
