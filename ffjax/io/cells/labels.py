@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ffjax.io.cells.words import folded
 from ffjax.io.files.sheet import Broken
 from ffjax.io.findings import quoted
-from ffjax.model.case import STEP_MINUTES
+from ffjax.model.case import is_step
 
 DAY = 1440
 _PREFIX = r"(?:hour ?ending|hours?|horas?|hrs?|he|h|periodo?|per|p|t|int\w*)?[ _.=#-]*"
@@ -51,7 +51,7 @@ def read_label(cell: str, *, zoned: bool = False) -> Label | None:
         span = _read_time(match[4] or "0:00")
         # After a date, 04:00-05:00 is a range unless it is written as ISO's time and zone.
         is_iso = re.search(r"\dt\d|\d \d\d:\d\d:\d\d-\d\d:\d\d$", text)
-        if span and (not zone or (span.length in STEP_MINUTES and not (is_iso or zoned))):
+        if span and (not zone or (is_step(span.length or 0) and not (is_iso or zoned))):
             return span._replace(days=days)
         if zone and (clock := _read_time(zone[1])):
             offset = (60 * int(zone[3] or 0) + int(zone[4] or 0)) * (-1 if zone[2] == "-" else 1)

@@ -13,13 +13,13 @@ from ffjax.io.cells.labels import DAY, Label, not_a_period
 from ffjax.io.cells.labels import read_label as read_label
 from ffjax.io.cells.numbers import Unreadable
 from ffjax.io.findings import quoted
-from ffjax.model.case import STEP_MINUTES
+from ffjax.model.case import STEP_CHOICES, STEP_MINUTES, is_step
 
 Report = Callable[[int, str], None]
 """Takes the index of a label, and what is wrong with it."""
 
 MIDNIGHT = "0 after 23 may be the first hour or the last; write 24, or move it up"
-_STEPS = "periods must be of one length: 5, 10, 15, 20, 30 or 60 minutes"
+_STEPS = f"periods must be of one length: {STEP_CHOICES}"
 _NUMBERS = "number the periods 1, 2, 3, and give their length as the setting step_minutes"
 _FIRST_DATE = date(1900, 1, 1).toordinal()
 """A smaller ordinal is the number of a day, not a date."""
@@ -108,7 +108,7 @@ def read_timeline(
     elif minutes == [*range(60, DAY, 60), 0]:
         report(23, MIDNIGHT)
         return None
-    stride = 60 if numbered else stated or _commonest_step(minutes)
+    stride = 60 if numbered else stated or _commonest_step(minutes, step)
     if not _is_even(minutes, cells, numbered, stride, report):
         return None
     start = min(minutes)
@@ -141,13 +141,15 @@ def _labels(cells: Sequence[str], report: Report) -> list[Label] | None:
     found = [read_label(cell) for cell in cells]
     # Ranges end at different times. Several labels that end alike end in their UTC offset.
     lengths = {label.length for label in found if label}
-    if len(lengths) > 1 and len({cell[-6:] for cell in cells}) <= 2:
+    ends = {cell[-6:] for cell in cells}
+    is_long = len(ends) == 1 and any((length or 0) > 60 for length in lengths)
+    if is_long or (len(lengths) > 1 and len(ends) <= 2):
         found = [read_label(cell, zoned=True) for cell in cells]
     for index, label in enumerate(found):
         if label is None:
             report(index, not_a_period(cells[index]))
         elif label.length is not None and (
-            label.length not in STEP_MINUTES or (found[0] and found[0].length != label.length)
+            not is_step(label.length) or (found[0] and found[0].length != label.length)
         ):
             report(index, f"{quoted(cells[index])} lasts {_span(label.length)}; {_STEPS}")
             return None
@@ -207,7 +209,7 @@ def _dated(labels: list[Label]) -> tuple[int, list[int]]:
         if all(days):
             minutes = [DAY * day + label.minutes for day, label in zip(days, labels, strict=True)]
             step = labels[0].minutes
-            for index in range(1, len(minutes) if step in STEP_MINUTES else 0):
+            for index in range(1, len(minutes) if is_step(step) and step <= DAY / 2 else 0):
                 # A day of periods ending 01:00 to 00:00, all under one date.
                 if not labels[index].minutes and minutes[index - 1] - minutes[index] == DAY - step:
                     minutes[index] += DAY
@@ -235,7 +237,7 @@ def _through_days(
     hour = 60 * 60 // (shown or 60)
     moved, odd_days, offset, last = {}, [], 0, min(numbers)
     for day, own in sorted(numbers.items()):
-        offset += (day - last) * 24 * hour
+        offset += (day - last) * 60 * DAY // (shown or 60)
         last, change = day, 0
         if day > _FIRST_DATE:
             if _may_change_clocks(day):
@@ -293,17 +295,21 @@ def _past_midnight(minutes: list[int]) -> list[int]:
     if len(steps) != 1:
         return minutes
     [step] = steps
-    if DAY - step in STEP_MINUTES:
+    if DAY - step in STEP_MINUTES or (len(minutes) > 2 and step > DAY / 2 and is_step(DAY - step)):
         return _past_midnight(minutes[::-1])[::-1]
     # A little over a day is a row typed twice, sooner than a second day.
-    if step not in STEP_MINUTES or DAY < len(minutes) * step < 2 * DAY:
+    if not is_step(step) or DAY < len(minutes) * step < 2 * DAY:
         return minutes
     return [minutes[0] + step * index for index in range(len(minutes))]
 
 
-def _commonest_step(minutes: list[int]) -> int:
+def _commonest_step(minutes: list[int], setting: int | None = None) -> int:
+    """Of the steps between the times. Two times that are hours apart may have a gap instead."""
     steps = Counter(b - a for a, b in pairwise(sorted(set(minutes))))
-    return max((60, *STEP_MINUTES), key=lambda step: steps[step])
+    long = [
+        step for step, count in steps.items() if is_step(step) and (count > 1 or step == setting)
+    ]
+    return max((60, *STEP_MINUTES, *long), key=lambda step: steps[step])
 
 
 def _is_even(
@@ -317,6 +323,8 @@ def _is_even(
         step, before, after = min(uneven or odd)
         between = f"from {quoted(cells[before])} to {quoted(cells[after])}"
         size = f"{step / 60:g}; {_NUMBERS}" if numbered else f"{_span(step)}; {_STEPS}"
+        if not (numbered or uneven) and len(steps) == 1:
+            size = f"{_span(step)}; if no period is missing, set step_minutes to {step}"
         report(after, f"the step {between} is {size}")
         return False
     for step, before, after in odd:
