@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fnmatch import fnmatchcase
 from functools import cache, partial
 from pathlib import Path
@@ -18,7 +18,7 @@ from ffjax.io.files.delimited import read_delimited
 from ffjax.io.files.sheet import Room, Sheet
 from ffjax.io.findings import Findings, closest, listing, quoted
 from ffjax.io.mapping import Mapping, is_mapping, key, literal
-from ffjax.io.tables.layouts import AVAILABILITY, DEMAND, UNITS
+from ffjax.io.tables.layouts import DEMAND
 from ffjax.io.tables.locate import find_header
 from ffjax.io.tables.system_layouts import TABLES
 from ffjax.io.tables.unknown import is_remark, table_fault
@@ -35,24 +35,26 @@ _KEYWORDS = {
     "units": word_set("unit plant fleet flota parque thermal"),
 }
 _SPELLINGS = {
-    "availability": "availability disponibilidad outages maintenance mantenimientos",
-    "losses": "losses perdidas",
     **{name: name for name in ("settings", "renewables", "profiles", "reservoirs", "inflows")},
-    "demand": "demand demanda",
-    "units": "units unidades generators generadores",
+    **dict.fromkeys(word_set("availability disponibilidad outages"), "availability"),
+    **dict.fromkeys(word_set("maintenance mantenimientos"), "availability"),
+    **dict.fromkeys(word_set("losses perdidas"), "losses"),
+    **dict.fromkeys(word_set("demand demanda"), "demand"),
+    **dict.fromkeys(word_set("units unidades generators generadores"), "units"),
 }
+"""The names that a misspelt one may mean, and their tables."""
 _PADDING = word_set("data datos table tabla thermal hourly horaria forecast output curve csv")
 _SUPERSEDED = word_set("old backup bak copy copia antiguo viejo anterior example ejemplo")
 _OWN_RESULTS = word_set("schedule prices baseline runs summary curves")
 _RESULTS = word_set("schedule dispatch baseline result results resultados summary resumen runs")
 
 
-def _room(rows: int, limit: str) -> Room:
-    return Room(rows + limits.SPARE_ROWS, limits.CASE_CELLS, limit)
+def _room(most: int, what: str = "rows") -> Room:
+    return Room(most + limits.SPARE_ROWS, limits.CASE_CELLS, f"{most:,} {what}")
 
 
 _SYSTEM = {
-    frozenset(words(spelling)): layout.name
+    frozenset(words(spelling)) - _PADDING: layout.name
     for layout in TABLES.values()
     if layout.name not in _KEYWORDS
     for spelling in (layout.name, *filter(None, layout.also.split(",")))
@@ -60,14 +62,29 @@ _SYSTEM = {
 """The tables that are known by their whole name alone."""
 _SPARE = {"units": ("renewables", "storage", "reservoirs"), "demand": ("loads",)}
 """The two tables that a case needs, and those that can take their place."""
+_MARKERS = {
+    "reservoirs": "volume_max",
+    "storage": "energy_max",
+    "lines": "reactance",
+    "units": "p_max",
+    "availability": "available",
+    "demand": "demand",
+}
+"""The tables that can be known by their columns, and the column that tells each from the rest."""
+_LONG = _room(limits.CASE_CELLS // 2)
 _ROOMS = {
-    **dict.fromkeys(TABLES, _room(limits.UNITS, f"{limits.UNITS:,} rows")),
-    "buses": _room(limits.BUSES, f"{limits.BUSES:,} buses"),
-    "lines": _room(limits.LINES, f"{limits.LINES:,} lines"),
-    "units": _room(limits.UNITS, f"{limits.UNITS:,} units"),
-    "demand": _room(limits.PERIODS, f"{limits.PERIODS:,} periods"),
-    "availability": _room(limits.CASE_CELLS // 5, f"{limits.CASE_CELLS // 5:,} rows"),
-    "losses": _room(limits.UNITS, f"{limits.CASE_CELLS:,} cells"),
+    **dict.fromkeys(TABLES, _room(limits.UNITS)),
+    **dict.fromkeys(("commitment", "terms"), _LONG),
+    "availability": _room(limits.CASE_CELLS // 5),
+    **{
+        name: _LONG._replace(single=_room(limits.PERIODS, "periods"))
+        for name, layout in TABLES.items()
+        if "period" in layout.required
+    },
+    "buses": _room(limits.BUSES, "buses"),
+    "lines": _room(limits.LINES, "lines"),
+    "units": _room(limits.UNITS, "units"),
+    "scenarios": _room(100_000, "scenarios"),
 }
 
 
@@ -77,18 +94,17 @@ class Source(NamedTuple):
     name: str
     label: str
     read: Callable[[Room], Sheet]
+    titles: tuple[str, ...] = ()
+    """What else the mapping may call it. Refusals print the first."""
+    sheets: Callable[[], list[Source]] = list
+    """For a workbook in a folder, its sheets that hold data."""
 
     @property
     def title(self) -> str:
-        """What the mapping calls it: a file's whole name, or a sheet's."""
-        return (
-            self.label
-            if self.label.startswith(self.name) and ", sheet " not in self.label
-            else self.name
-        )
+        return (*self.titles, self.name)[0]
 
     def matches(self, pattern: str) -> bool:
-        names = key(self.title), key(self.name)
+        names = map(key, (self.name, *self.titles))
         return any(name == key(pattern) or fnmatchcase(name, key(pattern)) for name in names)
 
 
@@ -114,7 +130,9 @@ def folder_sources(files: list[Path], findings: Findings) -> list[Source]:
         name = Path(path.name[:-3] if path.suffix.lower() == ".gz" else path.name).stem
         is_table = suffix(path) in (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES)
         if is_table or (suffix(path) in _UNREAD_SUFFIXES and _kind(name)[1]):
-            sources.append(Source(name, path.name, partial(_read_file, path, findings)))
+            sheets = cache(partial(_sheets_of, path, name, findings))
+            read = partial(_read_file, path, sheets, findings)
+            sources.append(Source(name, path.name, read, (path.name,), sheets))
     return sources
 
 
@@ -123,7 +141,12 @@ def workbook_sources(label: str, data: bytes, findings: Findings) -> list[Source
 
     book = Workbook(label, data)
     return [
-        Source(title, f"{label}, sheet {title}", partial(book.sheet, title, findings=findings))
+        Source(
+            title,
+            f"{label}, sheet {title}",
+            cache(partial(book.sheet, title, findings=findings)),
+            (title, f"{label}/{title}"),
+        )
         for title in book.titles
     ]
 
@@ -132,15 +155,16 @@ def read_tables(
     where: str, sources: list[Source], mapping: Mapping, findings: Findings
 ) -> dict[str, Sheet]:
     """The sheet of each table that is there and could be read. Faults go to the findings."""
+    sources = [s._replace(read=cache(s.read)) for s in _with_sheets(sources, mapping)]
     claims = _mapped(sources, mapping, findings)
     taken = [source for found in claims.values() for source in found]
     rest = [
-        source._replace(read=cache(source.read))
+        source
         for source in sources
         if source not in taken and not mapping.ignores_rest
         if not any(map(source.matches, mapping.ignored))
     ]
-    kinds = [_kind(source.name) for source in rest]
+    kinds = [_likely_kind(source, mapping) for source in rest]
     others = []
     # Whether "loads" is the demand table depends on the buses, so it comes last.
     for at in sorted(range(len(rest)), key=lambda at: kinds[at][0] == "demand"):
@@ -149,8 +173,14 @@ def read_tables(
             kind = "loads"
         if kind is None or kind in mapping.files or (not is_exact and (kind, True) in kinds):
             others.append(source)
-        elif kind in _KEYWORDS or _has_columns(source, TABLES[kind], mapping, findings):
+        elif kind in _KEYWORDS or _is_meant(source, TABLES[kind], mapping, findings):
             claims.setdefault(kind, []).append(source)
+    for kind, found in claims.items():
+        fitting = [s for s in found if len(found) > 1 and _has_columns(s, kind, mapping)]
+        losers = [s for s in found if s not in fitting]
+        is_plain = kind in mapping.files or not any(_kind(s.name)[1] for s in losers)
+        if len(fitting) == 1 and is_plain:
+            claims[kind], others = fitting, others + losers
     for source in others:
         if kind := _adopt(source, claims, findings):
             claims[kind] = [source]
@@ -158,14 +188,54 @@ def read_tables(
     sheets = {}
     for kind in TABLES:
         if sheet := _read_claim(where, kind, claims.get(kind, []), kind in mapping.files, findings):
-            if sheet.height or kind in _SPARE:
-                sheets[kind] = sheet
+            sheets[kind] = sheet
         elif kind in _SPARE and claims.keys().isdisjoint((kind, *_SPARE[kind])):
             there = listing([quoted(source.name) for source in sources]) or "no tables"
             spare = [s for s in others if not any(s in found for found in claims.values())]
             lines = [f"{kind} = {literal(source.title)}" for source in spare[:5]]
             findings.ask(where, f"there is no {kind}.csv, or sheet {kind}; found {there}", lines)
-    return sheets
+    return _without_empty(sheets, claims, findings)
+
+
+def _with_sheets(sources: list[Source], mapping: Mapping) -> Iterator[Source]:
+    """The sources, with each workbook of several sheets that the case needs as its sheets."""
+    kinds = [_kind(source.name) for source in sources]
+    named = {kind for kind, _ in kinds} | mapping.files.keys()
+    is_whole = all(not named.isdisjoint((kind, *spare)) for kind, spare in _SPARE.items())
+    patterns = [pattern for pattern, _ in mapping.files.values()]
+    for source, (kind, is_exact) in zip(sources, kinds, strict=True):
+        sheets = [] if any(map(source.matches, mapping.ignored)) else source.sheets()
+        is_mapped = any(
+            sheet.matches(pattern) and not any(other.matches(pattern) for other in sources)
+            for sheet in sheets
+            for pattern in patterns
+        )
+        is_needed = not is_whole or (kind and (is_exact or (kind, True) not in kinds))
+        if is_mapped or (len(sheets) > 1 and (is_needed or any(map(source.matches, patterns)))):
+            yield from sheets
+        else:
+            yield source
+
+
+def _without_empty(
+    sheets: dict[str, Sheet], claims: dict[str, list[Source]], findings: Findings
+) -> dict[str, Sheet]:
+    """The tables that hold something. An empty one may be an export that failed.
+
+    A header alone says that there are no rows, unless it names the columns of a series.
+    """
+    is_system = any(sheet.height > 1 for kind, sheet in sheets.items() if kind not in _KEYWORDS)
+    kept = {}
+    for kind, sheet in sheets.items():
+        layout, line = TABLES[kind], f"ignore {literal(claims[kind][0].title)}"
+        has_names = layout.values and sheet.height == 1 and not all(map(layout.read, sheet.row(0)))
+        if kind in _SPARE or (sheet.height and not has_names):
+            kept[kind] = sheet
+        elif is_system and kind not in _KEYWORDS and findings.mapping_path:
+            findings.ask(sheet.label, f"the table {kind} is empty; fill it in or remove it", [line])
+        else:
+            findings.warn(sheet.label, "is empty, and was ignored", line=line)
+    return kept
 
 
 def _mapped(sources: list[Source], mapping: Mapping, findings: Findings) -> dict[str, list[Source]]:
@@ -177,8 +247,8 @@ def _mapped(sources: list[Source], mapping: Mapping, findings: Findings) -> dict
             there = listing([quoted(source.title) for source in sources])
             findings.error(place, f"there is no file or sheet {quoted(pattern)}; found {there}")
     for source in sources if mapping.ignores_rest else ():
-        if source.name in TABLES and not any(map(source.matches, mapping.ignored)):
-            claims.setdefault(source.name, [source])
+        if key(source.name) in TABLES and not any(map(source.matches, mapping.ignored)):
+            claims.setdefault(key(source.name), [source])
     return claims
 
 
@@ -220,19 +290,48 @@ def _is_by_bus(source: Source, sources: list[Source]) -> bool:
     return not (header and any(h and h.name == "demand" and h.rank < 2 for h in header.headings))
 
 
-def _has_columns(source: Source, layout: Layout, mapping: Mapping, findings: Findings) -> bool:
+def _has_columns(source: Source, kind: str, mapping: Mapping) -> bool:
+    """Whether a source has the columns that a table requires."""
+    sheet, layout = _peek(source, kind), TABLES[kind]
+    header = find_header(sheet, mapping.rules(kind).applied(layout)) if sheet else None
+    return bool(header and header.names >= set(layout.required))
+
+
+def _is_meant(source: Source, layout: Layout, mapping: Mapping, findings: Findings) -> bool:
     """Whether a source is meant as the table of its name, though it may misspell a column."""
     sheet = _peek(source, layout.name)
-    if sheet is None or layout.values:
+    if sheet is None or layout.values or not sheet.height:
         return True
     header = find_header(sheet, mapping.rules(layout.name).applied(layout))
     names, needed = header.names if header else set(), set(layout.required)
     if names >= needed or (len(names) > 1 and len(names & needed) > len(needed) // 3):
         return True
-    if sheet.height:
-        action = f"ignored: it lacks the columns of {layout.name} ({', '.join(layout.required)})"
-        findings.warn(source.label, action, line=f"ignore {literal(source.title)}")
+    action = f"ignored: it lacks the columns of {layout.name} ({', '.join(layout.required)})"
+    findings.warn(source.label, action, line=f"ignore {literal(source.title)}")
     return False
+
+
+def _likely_kind(source: Source, mapping: Mapping) -> tuple[str | None, bool]:
+    """`_kind`, unless the columns speak against the name. A sheet may go by its workbook's name."""
+    kind, is_exact = _kind(source.name)
+    if kind is None and "/" in source.title:
+        kind = _kind(source.titles[-1])[0]
+        return kind if kind and _has_columns(source, kind, mapping) else None, False
+    if kind in _MARKERS and source.name != kind and not _has_columns(source, kind, mapping):
+        sheet = _peek(source, kind)
+        if sheet and any(_proven_kinds(sheet)):
+            return None, False
+    return kind, is_exact
+
+
+def _proven_kinds(sheet: Sheet) -> Iterator[str]:
+    """The tables whose required columns a sheet has, with no doubt about the telling one."""
+    for kind, marker in _MARKERS.items():
+        header = find_header(sheet, TABLES[kind])
+        is_complete = header and header.names >= set(TABLES[kind].required)
+        headings = header.headings if header and is_complete else ()
+        if any(heading and heading.name == marker and heading.rank < 2 for heading in headings):
+            yield kind
 
 
 def _kind(name: str) -> tuple[str | None, bool]:
@@ -242,7 +341,8 @@ def _kind(name: str) -> tuple[str | None, bool]:
     parts = set(words(spaced(name)))
     if is_remark(name) or parts & _SUPERSEDED:
         return None, False
-    if (kind := _SYSTEM.get(frozenset(parts - _PADDING))) and parts - _PADDING != {"demand"}:
+    kind = _SYSTEM.get(frozenset(parts - _PADDING))
+    if kind and parts - _PADDING != {"demand"} and (kind != "water_curves" or "curve" in parts):
         return kind, True
     for kind, keywords in _KEYWORDS.items():
         if parts & keywords:
@@ -253,48 +353,58 @@ def _kind(name: str) -> tuple[str | None, bool]:
 
 def _adopt(source: Source, claims: dict[str, list[Source]], findings: Findings) -> str | None:
     """The table that an oddly named source proves to be. Otherwise it is refused or ignored."""
-    parts = set(words(spaced(source.name)))
+    parts, title = set(words(spaced(source.name))), literal(source.title)
+    if is_remark(source.name) or parts & _SUPERSEDED:
+        findings.note(source.label, "ignored")
+        return None
+    spelling = closest(folded(source.name), _SPELLINGS, cutoff=0.8)
+    meant = _SPELLINGS[spelling] if spelling else None
+    fault = table_fault(source.name) if not parts & _RESULTS else None
+    if meant and not _kind(source.name)[0]:
+        fault = f"is not a known table. Did you mean {meant}?"
     sheet = None
-    if not (is_remark(source.name) or parts & _SUPERSEDED):
-        spellings = {word: kind for kind, text in _SPELLINGS.items() for word in text.split()}
-        meant = closest(folded(source.name), spellings, cutoff=0.8)
-        fault = table_fault(source.name) if not parts & _RESULTS else None
-        if meant and not _kind(source.name)[0]:
-            fault = f"is not a known table. Did you mean {spellings[meant]}?"
-        try:
-            sheet = source.read(_ROOMS["units"])
-        except InputError as error:
-            if fault or not {"units", "demand"} <= claims.keys():
-                findings.refusal(error)
-        if sheet and sheet.height and not meant:
-            for layout, marker in (
-                (UNITS, "p_max"),
-                (AVAILABILITY, "available"),
-                (DEMAND, "demand"),
-            ):
-                header = find_header(sheet, layout)
-                if not header or not header.names >= set(layout.required):
-                    continue
-                is_sure = any(h and h.name == marker and h.rank < 2 for h in header.headings)
-                if is_sure and layout.name not in claims:
-                    return layout.name
-                if is_sure and layout is AVAILABILITY:
-                    fault = "looks like a second availability table; join them into one"
-        if fault and sheet and sheet.height:
-            lines = [f"{spellings[meant]} = {literal(source.title)}"] if meant else []
-            findings.ask(source.label, fault, [*lines, f"ignore {literal(source.title)}"])
-            return None
+    try:
+        sheet = source.read(_ROOMS["units"])
+    except InputError as error:
+        if fault or not {"units", "demand"} <= claims.keys():
+            findings.refusal(error)
+    for kind in _proven_kinds(sheet) if sheet and not meant else ():
+        if kind == "availability" and kind in claims:
+            fault = "looks like a second availability table; join them into one"
+        elif kind not in claims and kind in _KEYWORDS:
+            return kind
+        elif kind not in claims and not parts & _RESULTS:
+            meant, fault = kind, f"has the columns of the table {kind}, but not its name"
+            break
     cells = (cell for column in sheet.columns for cell in column[1:50]) if sheet else ()
-    if not parts & _RESULTS and any(re.fullmatch(r"-?[\d.,]+", cell) for cell in cells):
-        findings.warn(
-            source.label, "ignored, with its numbers", line=f"ignore {literal(source.title)}"
-        )
+    has_numbers = len(source.sheets()) > 1 or any(re.fullmatch(r"-?[\d.,]+", c) for c in cells)
+    if fault and sheet and sheet.height:
+        findings.ask(source.label, fault, [f"{meant} = {title}", f"ignore {title}"][not meant :])
+    elif has_numbers and not parts & _RESULTS:
+        findings.warn(source.label, "ignored, with its numbers", line=f"ignore {title}")
     else:
         findings.note(source.label, "ignored")
     return None
 
 
-def _read_file(path: Path, findings: Findings, room: Room) -> Sheet:
+def _sheets_of(path: Path, name: str, findings: Findings) -> list[Source]:
+    """The sheets of a workbook in a folder that hold data. A damaged one has none."""
+    try:
+        data = read_bytes(path) if suffix(path) in WORKBOOK_SUFFIXES and path.is_file() else b""
+        sheets = workbook_sources(path.name, data, findings) if is_zip(data) else []
+    except InputError:
+        return []  # reported once the file is known to be needed
+    kind = _kind(name)[0] or "units"
+    return [
+        sheet._replace(titles=(f"{path.name}/{sheet.name}", path.name, name))
+        for sheet in sheets
+        if not is_remark(sheet.name) and (not (cells := _peek(sheet, kind)) or cells.height)
+    ]
+
+
+def _read_file(
+    path: Path, sheets: Callable[[], list[Source]], findings: Findings, room: Room
+) -> Sheet:
     if suffix(path) in _UNREAD_SUFFIXES[:-1]:
         raise InputError(f"{path.name}: this format is not read; save it as .xlsx or CSV")
     if not path.is_file():
@@ -302,12 +412,8 @@ def _read_file(path: Path, findings: Findings, room: Room) -> Sheet:
     data = read_bytes(path)
     if not is_zip(data):
         return read_delimited(path.name, data, room, findings)
-    sheets = [
-        s.read(room) for s in workbook_sources(path.name, data, findings) if not is_remark(s.name)
-    ]
-    filled = [sheet for sheet in sheets if sheet.height]
-    if len(filled) != 1:
-        raise InputError(
-            f"{path.name}: a workbook in a folder of tables must have one sheet of data"
-        )
-    return filled[0]
+    found = sheets() or workbook_sources(path.name, data, findings)[:1]
+    if len(found) != 1:
+        titles = listing([literal(sheet.title) for sheet in found])
+        raise InputError(f"{path.name}: has several sheets; a mapping can name one of {titles}")
+    return found[0].read(room)

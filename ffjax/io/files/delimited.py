@@ -27,6 +27,7 @@ def read_delimited(label: str, data: bytes, room: Room, findings: Findings) -> S
             raise InputError(f"{label}: has a line longer than the limit of {step // 10**6} MB")
     encoding = find_encoding(label, data, findings)
     head = [line[:2000] for line in islice(_lines(data, encoding), 40)]
+    room = room.given(head)
     declared = re.match(r'\W*sep=([^"\r\n])', head[0], re.IGNORECASE) if head else None
     separator = declared[1] if declared else _find_separator(head)
     if separator != " " and data.count(separator.encode()) > 4 * room.cells:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -34,6 +34,13 @@ class Room(NamedTuple):
     cells: int
     limit: str
     """The documented limit that `rows` stands for."""
+    single: Room | None = None
+    """The smaller room of a table that turns out to have no scenarios."""
+
+    def given(self, titles: Iterable[str]) -> Room:
+        """The room of a sheet whose first rows hold these texts."""
+        has_scenarios = any("cenario" in title.casefold() for title in titles)
+        return self.single if self.single and not has_scenarios else self
 
     def too_long(self, label: str) -> InputError:
         return InputError(f"{label}: has more rows than the limit of {self.limit} allows")

@@ -15,6 +15,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import islice
 from xml.parsers import expat
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
@@ -248,6 +249,9 @@ class _Cells:
         if self._formula:
             self.formulas.append((self._row, self._column))
             self.computed |= text not in ("", "0")
+        if self._room.single and len(self.rows) == self._room.single.rows:
+            titles = (cell for row in islice(self.rows.values(), 40) for cell in row.values())
+            self._room = self._room.given(titles)._replace(single=None)
         if len(self.rows) > self._room.rows:
             raise self._room.too_long(self.label)
         if len(self.rows) * len(self._columns) > self._room.cells:
