@@ -27,7 +27,7 @@ FILE_NAME = "ffjax-mapping.txt"
 WORKBOOK_SUFFIX = ".mapping.txt"
 _MOST_BYTES = 5_000_000
 _TOKEN = re.compile(r'\s*(?:"((?:[^"]|"")*)"|\[([^\]]*)\]|([=,])|([^\s"=,\[#][^"=,\[#]*)|#.*|$)')
-_VERB = re.compile(r"\s*(ignore|keep|drop|set|values)(?=[\s\"\[])")
+_VERB = re.compile(r"\s*(ignore|keep|drop|empty|set|values)(?=[\s\"\[])")
 _THE_REST = "the rest"
 
 
@@ -42,6 +42,12 @@ class TableMapping:
     """For (header, whether to keep or else to drop), the cells of those rows."""
     constants: dict[str, str] = field(default_factory=dict)
     """The cell for every row of a column that the file lacks."""
+    joins: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For a column of names, the headers whose cells are joined to make it."""
+    empties: dict[str, frozenset[str]] = field(default_factory=dict)
+    """For a header, the cells that count as empty."""
+    zero_is_outage: bool = False
+    """Whether a p_max of 0 takes its row out of service."""
     measure: Measure | None = None
     """Of all the values of a series."""
     decimal_mark: str = ""
@@ -72,8 +78,11 @@ class _MappedLayout(Layout):
         if key(header) in self._rules.headings:
             heading = self._rules.headings[key(header)]
             return heading if heading and heading.name in self.columns else None
+        # "Unit" is the column's own name too, unless the mapping gives that column another header.
+        mapped = (heading.name for heading in self._rules.headings.values() if heading)
         if self._rules.ignores_rest and header not in self.columns:
-            return None
+            is_own = key(header) in self.columns and key(header) not in mapped
+            return super().read(header) if is_own else None
         return super().read(header)
 
 
@@ -159,6 +168,10 @@ def read_mapping(label: str, text: str, findings: Findings) -> Mapping:
         except Unreadable as problem:
             findings.error(place, str(problem), label)
     findings.raise_errors(f"the mapping {label}")
+    if parts := mapping.rules("units").joins.get("unit"):
+        # Another table that has the same headers names the units in the same way.
+        for table in (name for name, layout in TABLES.items() if "unit" in layout.columns):
+            mapping.rules(table).joins.setdefault("unit", parts)
     return mapping
 
 
@@ -195,6 +208,10 @@ def _table_line(rules: TableMapping, layout: Layout, line: str, place: str) -> N
         chosen = key(left[0].text), verb == "keep"
         rules.filters[chosen] = rules.filters.get(chosen, frozenset()) | values
         rules.places[key(left[0].text)] = place
+    elif verb == "empty" and len(left) == 1 and right and not (measure or layout.values):
+        header, values = key(left[0].text), frozenset(key(token.text) for token in right)
+        rules.empties[header] = rules.empties.get(header, frozenset()) | values
+        rules.places[header] = place
     elif verb == "set" and is_pair and not layout.values:
         heading = _heading(layout, left[0], measure)
         rules.constants[heading.name], rules.headings[heading.name] = right[0].text, heading
@@ -204,6 +221,16 @@ def _table_line(rules: TableMapping, layout: Layout, line: str, place: str) -> N
         if right[0].text not in ("point", "comma"):
             raise Unreadable("decimal is point or comma")
         rules.decimal_mark = "." if right[0].text == "point" else ","
+    elif not verb and is_pair and left[0] == _Token("bare", "zero p_max"):
+        if right[0].text != "outage" or "p_max" not in layout.columns:
+            raise Unreadable("expected zero p_max = outage, for a table that has a p_max")
+        rules.zero_is_outage = True
+    elif not verb and len(left) > 1 and len(right) == 1 and not (measure or layout.values):
+        name = _column(layout, right[0].text)
+        if layout.columns[name].quantity:
+            raise Unreadable(f"only names are joined. To add up {name}, give each header a line")
+        rules.joins[name] = tuple(key(token.text) for token in left)
+        rules.places |= dict.fromkeys(rules.joins[name], place)
     elif not verb and is_pair:
         rules.headings[key(left[0].text)] = _heading(layout, right[0], measure)
         rules.places[key(left[0].text)] = place
@@ -211,7 +238,7 @@ def _table_line(rules: TableMapping, layout: Layout, line: str, place: str) -> N
         last = "values [UNIT]" if layout.values else "set COLUMN = VALUE"
         raise Unreadable(
             f'after "{layout.name}:" expected "HEADER" = COLUMN [UNIT], ignore "HEADER", '
-            f'keep or drop "HEADER" = VALUES, decimal = point or comma, or {last}'
+            f'keep, drop or empty "HEADER" = VALUES, decimal = point or comma, or {last}'
         )
 
 

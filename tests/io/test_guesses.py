@@ -89,6 +89,10 @@ def stamped(*times):
         (stamped(*(f"2026-06-01 {h:02}:{m}0-05:00" for h in range(9) for m in (0, 3))), 18, 30),
         (stamped(*(f"2026-10-25 {h:02}:00" for h in (0, 1, 2, *range(2, 24)))), 25, 60),
         (stamped(*(f"2026-03-29 {h:02}:00" for h in (0, 1, *range(3, 24)))), 23, 60),
+        (stamped(*(f"{h % 24:02}:00" for h in range(3, 25, 3))), 8, 180),
+        (stamped(*(f"2026-06-01 {h:02}:00-{h + 6:02}:00" for h in range(0, 24, 6))), 4, 360),
+        (stamped(*(f"2026-06-01 {h:02}:00-05:00" for h in range(0, 24, 4))), 6, 240),
+        (stamped("30/05/2026", "31/05/2026", "01/06/2026"), 3, 1440),
         (stamped("23:30", "23:45", "00:00", "00:15"), 4, 15),
         (stamped("00:00-00:30", "00:30-01:00"), 2, 30),
         (
@@ -104,6 +108,19 @@ def test_time_as_operators_write_it(tmp_path, demand, periods, step):
     rows = [demand[0], *([*row[:-1], 50 + n / 8] for n, row in enumerate(demand[1:]))]
     case = load_case(folder(tmp_path, TWO, rows))
     assert (case.demand.tolist(), case.step_minutes) == ([50 + n / 8 for n in range(periods)], step)
+
+
+@pytest.mark.parametrize(
+    ("demand", "step"),
+    [
+        (stamped("2026-06-01", "2026-06-02"), 1440),
+        (dated(("2026-06-01", range(1, 5)), ("2026-06-02", range(1, 5))), 360),
+    ],
+)
+def test_long_periods_that_need_the_setting(tmp_path, demand, step):
+    refusal(folder(tmp_path, TWO, demand))
+    case = load_case(folder(tmp_path, TWO, demand, **{"ffjax-mapping.txt": f"step_minutes={step}"}))
+    assert (len(case.demand), case.step_minutes) == (len(demand) - 1, step)
 
 
 def test_the_costs_of_half_hours_and_of_a_long_day(tmp_path):
@@ -246,7 +263,6 @@ def test_other_peoples_layouts(tmp_path, seed, layout):
         ("Non-fuel start cost $", [900, 400, 30], "start_cost [$]"),
         ("Fixed O&M cost ($/kW-yr)", [90, 40, 30], "[FACTOR]"),
         ("Status", [1, 0, 1], 'keep "Status" = "1"'),
-        ("XQ7", [9, 4, 3], 'ignore "XQ7"'),
         ("Anfahrkosten", [30, 900, 400], 'ignore "Anfahrkosten"'),
         ("Coût fixe", [30, 900, 400], "cost_fixed"),
         ("Avviamento", [60000, 9000, 7000], "start_cost"),

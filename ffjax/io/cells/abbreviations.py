@@ -20,6 +20,8 @@ def candidates(layout: Layout, header: str) -> list[str]:
         "".join(filter(str.isalpha, tokens(name_part))),
         set(words(re.sub(r"(?i)\bnon[ _-]\w+", "", spaced(name_part)))),
     )
+    if len(letters) < 3 and any(map(str.isdigit, name_part)):
+        return []  # a symbol with its subscripts, as Td0 is
     scores: dict[str, int] = {}
     for name, spelling, is_plain in _spellings(layout):
         if (
@@ -62,17 +64,6 @@ def fits(measure: str, quantity: Quantity | None) -> bool:
     """Whether a column of this quantity can be given in this measuring unit."""
     read = read_measure(words(measure), quantity)
     return bool(quantity and read and read.is_stated and read.factor(quantity))
-
-
-def is_cryptic(header: str) -> bool:
-    """Whether a header has no plain word: only initials, single letters and digits."""
-    parts = re.findall(r"[^\W\d_]+", spaced(split_measure(header)[0]))
-    return bool(parts) and all(
-        len(part) < 3
-        or (part.isupper() and len(part) < 5)
-        or not re.search("[aeiouy]", folded(part))
-        for part in parts
-    )
 
 
 @cache

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ffjax.io.cells.headers import MAPPED
 from ffjax.io.cells.measures import Measure, stated_scale
 from ffjax.io.findings import listing, quoted
-
-if TYPE_CHECKING:
-    from ffjax.io.tables.table import Table
+from ffjax.io.tables.table import Table
 
 _FUEL_AMOUNTS = ("heat_rate", "fuel_fixed", "start_fuel", "cold_start_fuel")
 

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 from ffjax.io import limits
 from ffjax.io.cells.headers import REQUIRED, Column
-from ffjax.io.cells.measures import HOURS
+from ffjax.io.cells.measures import HOURS, PRODUCTIVITY, REACTANCE
 from ffjax.io.cells.names import is_escaped, name_fault, plain_text, tidy
 from ffjax.io.cells.numbers import DASHES, Unreadable, read_flag
 from ffjax.io.cells.words import folded
 from ffjax.io.findings import quoted
+from ffjax.io.mapping import literal
 from ffjax.io.tables.table import Table
 
 _NOT_APPLICABLE = {"n/a", "na", "n.a.", "none", "null", "ninguna", "ninguno", "no aplica"}
@@ -76,7 +78,19 @@ def _written_numbers(table: Table, name: str) -> list[Any]:
         # "n/a" in these is a number that nobody knows, not the absence of a limit.
         empty = None if column.default is REQUIRED else column.default
         return table.floats(name, empty, signed=column.signed)
+    if column.quantity in (REACTANCE, PRODUCTIVITY) or name.endswith("charge_efficiency"):
+        _question_unknown_numbers(table, name)
     return table.read(name, lambda cell: _optional(table, name, column, cell), math.nan)
+
+
+def _question_unknown_numbers(table: Table, name: str) -> None:
+    """Ask about "n/a" in a column whose empty cell is a statement, such as "this is a link"."""
+    header = literal(table.selector(table.columns[name]))
+    cells = table.text(name)
+    for cell in dict.fromkeys(cell for cell in cells if folded(cell) in _NOT_APPLICABLE):
+        message = f"{quoted(cell)} may be a number that nobody knows; write it, or empty the cell"
+        line = f"{table.layout.name}: empty {header} = {literal(cell)}"
+        table.error(cells.index(cell), name, message, line)
 
 
 def is_void(cell: str) -> bool:
@@ -103,13 +117,27 @@ def _names(table: Table, key: str) -> list[str]:
     cells = table.text(key)
     names = _labels(table, list(cells))
     first: dict[str, int] = {}
+    joins = islice(_joins(table, key), 3)  # offered with the first duplicate alone
     for index, (cell, name) in enumerate(zip(cells, names, strict=True)):
         if fault := name_fault(cell, key):
             table.error(index, key, fault)
         elif first.setdefault(name, index) != index:
             other = table.position(first[name])
-            table.error(index, key, f"{quoted(name)} is a duplicate: {other} has it too")
+            message = f"{quoted(name)} is a duplicate: {other} has it too"
+            table.error(index, key, message, *joins)
     return names
+
+
+def _joins(table: Table, key: str) -> Iterator[str]:
+    """The lines of a mapping that would make the names unique with one more column."""
+    parts = table.joined.get(key, [table.columns[key]])
+    read = {at: name for name, at in table.columns.items()}
+    for at in sorted(range(len(table.headers)), key=lambda at: read.get(at) != "plant"):
+        is_label = not table.layout.columns[read[at]].quantity if at in read else True
+        cells = table.column(at)
+        is_unique = len(set(zip(table.text(key), cells, strict=True))) == len(cells)
+        if is_label and is_unique and all(cells) and not (table.peek(at) % 1 > 0).any():
+            yield table.join_line([at, *parts] if read.get(at) == "plant" else sorted([*parts, at]))
 
 
 def _labels(table: Table, cells: list[str]) -> list[str]:

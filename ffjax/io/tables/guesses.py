@@ -7,7 +7,7 @@ mapping. Each question comes with the lines of the mapping that would answer it,
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,7 @@ from ffjax.io.cells.headers import MAPPED
 from ffjax.io.cells.measures import HOURS, POWER, RAMP
 from ffjax.io.cells.words import spaced, words
 from ffjax.io.findings import quoted
-
-if TYPE_CHECKING:
-    from ffjax.io.tables.table import Table
+from ffjax.io.tables.table import Table
 
 _SMALLEST_SIZE = 20.0
 """MW. On units this large, limits that are all 1 or less are likelier to be shares."""

@@ -2,33 +2,83 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
+from ffjax.io.cells.headers import MAPPED, Heading
 from ffjax.io.findings import did_you_mean, quoted
 from ffjax.io.mapping import TableMapping, key
 from ffjax.io.tables.locate import WIDEST, Header
+from ffjax.io.tables.table import Table
 
-if TYPE_CHECKING:
-    from ffjax.io.tables.table import Table
+_OUT_OF_SERVICE = {"p_min": "0", "cost_curve": "0:0", "prohibited_zones": ""}
+"""The cells that a row with no capacity gets, in place of those that would contradict it."""
 
 
 def with_rules(header: Header, rules: TableMapping) -> Header:
-    """The header with the columns that the mapping names by place, and those that it sets."""
-    if not (rules.headings or rules.constants):
+    """The header with the columns that the mapping names by place, empties, sets and joins."""
+    if not (rules.headings or rules.constants or rules.joins or rules.empties):
         return header
-    sheet, headings, texts = header.sheet, list(header.headings), {*map(key, header.texts)}
-    for selector, column in _selectors(header).items():
+    sheet, found, texts = header.sheet, _selectors(header), {*map(key, header.texts)}
+    columns, headings = list(sheet.columns), list(header.headings)
+    for selector, column in found.items():
         if selector in rules.headings and selector not in texts:
             headings[column] = rules.headings[selector]
-    # What the mapping sets takes the place of the file's own column.
-    headings = [None if h and h.name in rules.constants else h for h in headings]
+        if void := rules.empties.get(selector):
+            columns[column] = ["" if key(cell) in void else cell for cell in columns[column]]
+
+    added: dict[str, tuple[str, Heading | None, Sequence[str]]] = {
+        name: (name, rules.headings[name], [cell] * sheet.height)
+        for name, cell in rules.constants.items()
+    }
+    for name, parts in joined_columns(header, rules).items():
+        rows = zip(*(columns[part] for part in parts), strict=True)
+        title = " + ".join(header.texts[part] for part in parts)
+        cells = [" ".join(filter(None, row)) for row in rows]
+        # The header's own row is joined too, so that a repeat of it is still known for one.
+        repeat = cells[header.body - 1]
+        added[name] = title, Heading(name, MAPPED), [title if c == repeat else c for c in cells]
+    # What the mapping sets or joins takes the place of the file's own column.
+    headings = [None if h and h.name in added else h for h in headings]
     last = sheet.column_numbers[-1]
-    sheet = sheet._replace(
-        columns=[*sheet.columns, *([cell] * sheet.height for cell in rules.constants.values())],
-        column_numbers=[*sheet.column_numbers, *range(last + 1, last + 1 + len(rules.constants))],
+    return header._replace(
+        sheet=sheet._replace(
+            columns=[*columns, *(cells for _, _, cells in added.values())],
+            column_numbers=[*sheet.column_numbers, *range(last + 1, last + 1 + len(added))],
+        ),
+        texts=[*header.texts, *(title for title, _, _ in added.values())],
+        headings=[*headings, *(heading for _, heading, _ in added.values())],
     )
-    headings += [rules.headings[name] for name in rules.constants]
-    return header._replace(sheet=sheet, texts=[*header.texts, *rules.constants], headings=headings)
+
+
+def joined_columns(header: Header, rules: TableMapping) -> dict[str, list[int]]:
+    """For each name that the mapping joins, the columns of its parts, if they are all there."""
+    found = _selectors(header) if rules.joins else {}
+    return {
+        name: [found[part] for part in parts]
+        for name, parts in rules.joins.items()
+        if found.keys() >= set(parts)
+    }
+
+
+def settle_zero_capacities(table: Table) -> None:
+    """Take the rows with a p_max of 0 out of service if the mapping says so, or else ask."""
+    if "p_max" not in table.columns:
+        return
+    idle = [at for at, mw in enumerate(table.peek(table.columns["p_max"])) if mw == 0]
+    if idle and table.rules.zero_is_outage:
+        columns, rows = list(table.sheet.columns), {table.rows[at] for at in idle}
+        for name in table.columns.keys() & _OUT_OF_SERVICE.keys():
+            at, void = table.columns[name], _OUT_OF_SERVICE[name]
+            columns[at] = [void if c and r in rows else c for r, c in enumerate(columns[at])]
+        table.sheet = table.sheet._replace(columns=columns)
+        for at in idle:
+            table.note("took a p_max of 0 for an outage in", table.position(at))
+    elif idle and "p_min" in table.columns:
+        least = table.peek(table.columns["p_min"])
+        if clashes := [at for at in idle if least[at] > 0]:
+            message = f"p_min {least[clashes[0]]:g} is above p_max 0, which may mean an outage"
+            table.error(clashes[0], "p_min", message, f"{table.layout.name}: zero p_max = outage")
+            table.asked.add(table.columns["p_min"])
 
 
 def filter_rows(table: Table) -> set[int]:

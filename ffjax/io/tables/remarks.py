@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from ffjax.io.cells.periods import read_label
 from ffjax.io.files.sheet import Banner
+from ffjax.io.tables.table import Table
 from ffjax.io.tables.unknown import is_footnote, is_summary
-
-if TYPE_CHECKING:
-    from ffjax.io.tables.table import Table
 
 
 def remark_rows(table: Table) -> set[int]:

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ffjax.io.cells.measures import HOURS
-
-if TYPE_CHECKING:
-    from ffjax.io.tables.table import Table
+from ffjax.io.tables.table import Table
 
 _MINUTES_A_MONTH = 44_640
 _LEAST_LOAD = 0.01
@@ -30,6 +26,8 @@ def could_be(table: Table, name: str, values: np.ndarray) -> bool:
     declared, given = table.layout.columns[name], np.abs(np.nan_to_num(values))
     if isinstance(declared.default, bool):
         return bool(np.isin(given, (0, 1)).all())
+    if name == "count":
+        return not (given % 1).any() and bool(np.median(given) <= 100)
     if declared.quantity is HOURS and name != "initial_hours":
         return bool(np.median(given) <= _MINUTES_A_MONTH)
     if name == "fuel_price" and "cost_linear" in table.columns and "heat_rate" not in table.columns:

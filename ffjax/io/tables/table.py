@@ -7,42 +7,32 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from decimal import Decimal
-from itertools import chain
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 
-from ffjax.io.cells.abbreviations import split_measure
 from ffjax.io.cells.headers import MAPPED, Heading, Layout
 from ffjax.io.cells.measures import PLAIN
 from ffjax.io.cells.numbers import DASHES, Numbers, Unreadable, decimal_lines
-from ffjax.io.cells.words import spaced, words
-from ffjax.io.files.sheet import Sheet
-from ffjax.io.findings import Findings, listing, quoted
-from ffjax.io.mapping import TableMapping, column_line, ignore_line, key
-from ffjax.io.tables.conversions import read_measures
-from ffjax.io.tables.guesses import question_guesses
-from ffjax.io.tables.locate import WIDEST, Header, find_header
-from ffjax.io.tables.mapped import filter_rows, with_rules
-from ffjax.io.tables.remarks import remark_rows
-from ffjax.io.tables.reporting import report_column
-from ffjax.io.tables.unread import judge_unread
+from ffjax.io.findings import ColumnReport, Findings, listing, quoted
+from ffjax.io.mapping import TableMapping, column_line, ignore_line, key, literal
+from ffjax.io.tables.locate import WIDEST, Header
+from ffjax.io.tables.unknown import changes_kind
 
 Value = TypeVar("Value")
 
-_LABELS = ("unit", "line", "plant", "technology", "bus", "period", "day", "month", "year")
-
 
 class Table:
-    """One table. `rows` are the sheet's rows that hold data; other indices count among them."""
+    """One table. `rows` are the sheet's rows that hold data; other indices count among them.
+
+    `reading.read_table` makes it, and fills in its columns.
+    """
 
     def __init__(
-        self, header: Header, layout: Layout, findings: Findings, rules: TableMapping | None = None
+        self, header: Header, layout: Layout, findings: Findings, rules: TableMapping
     ) -> None:
-        self.layout = layout
-        self.findings = findings
-        self.rules = rules or TableMapping()
-        self.header = header = with_rules(header, self.rules)
+        self.header, self.layout, self.findings, self.rules = header, layout, findings, rules
         self.sheet, self.headers, self.headings = header.sheet, header.texts, header.headings
         self.columns: dict[str, int] = {}
         self.factors: dict[str, Decimal] = {}
@@ -57,33 +47,10 @@ class Table:
         """The columns that a question has already offered a header for."""
         self.asked: set[int] = set()
         """The columns that were refused until the mapping says what they are."""
-        self.filtering = filter_rows(self)
-        self._choose_columns()
-        read_measures(self)
-        self.drop(remark_rows(self), "the remarks or totals")
-        self._note_short_rows()
-        self._judge_columns()
-
-    @classmethod
-    def find(
-        cls, sheet: Sheet, layout: Layout, findings: Findings, rules: TableMapping | None = None
-    ) -> Table | None:
-        header = find_header(sheet, rules.applied(layout) if rules else layout)
-        if header is None and findings.mapping_name and sheet.height > 1:
-            # No header is known. A first row of text can still be asked about.
-            texts = sheet.row(0)
-            if all(text and not text[0].isdigit() for text in texts):
-                header = Header(sheet, 0, 1, texts, [None] * len(texts))
-        if header is None:
-            needed = " and ".join(layout.required)
-            problem = (
-                "no row names the columns" if sheet.height else "is empty; it needs the columns"
-            )
-            findings.error(sheet.label + ", row 1" * bool(sheet.height), f"{problem} {needed}")
-            return None
-        if header.sheet.turned:
-            findings.note(sheet.label, "read with its rows as columns")
-        return cls(header, layout, findings, rules)
+        self.filtering: set[int] = set()
+        """The columns by which the mapping keeps or drops rows."""
+        self.joined: dict[str, list[int]] = {}
+        """For a name that the mapping joins, the columns of its parts."""
 
     def has(self, *names: str) -> bool:
         """Whether the table has these columns and some rows. What it lacks is reported."""
@@ -91,6 +58,8 @@ class Table:
         for name in (name for name in missing if name not in self.suggested):
             found = listing([quoted(text) for text in self.headers if text], 12)
             lines = [self.line(column, name) for column in self._spare_columns(name)[:3]]
+            if name == "line" and self.columns.keys() >= {"from_bus", "to_bus"}:
+                lines.insert(0, self.join_line([self.columns["from_bus"], self.columns["to_bus"]]))
             self.ask(None, f"there is no column {name}; the columns are {found}", *lines)
         if not self.rows:
             self.header_error(None, "there are no rows under the header")
@@ -138,12 +107,20 @@ class Table:
 
     def line(self, column: int, name: str = "", measure: str = "") -> str:
         """The line of a mapping that reads a column as `name`, or with no name ignores it."""
-        header = self.headers[column]
-        if not header or sum(key(other) == key(header) for other in self.headers) > 1:
-            header = self.sheet.position(None, column)
         if name:
-            return column_line(self.layout.name, header, name, measure)
-        return ignore_line(self.layout.name, header)
+            return column_line(self.layout.name, self.selector(column), name, measure)
+        return ignore_line(self.layout.name, self.selector(column))
+
+    def join_line(self, columns: Sequence[int]) -> str:
+        """The line of a mapping that names each row by these columns together."""
+        headers = ", ".join(literal(self.selector(column)) for column in columns)
+        return f"{self.layout.name}: {headers} = {self.layout.required[0]}"
+
+    def selector(self, column: int) -> str:
+        """What a mapping calls a column: its header or, if that is not unique, its place."""
+        header = self.headers[column]
+        is_unique = header and sum(key(other) == key(header) for other in self.headers) == 1
+        return header if is_unique else self.sheet.position(None, column)
 
     def ask(self, column: int | None, message: str, *lines: str) -> None:
         """Refuse a header, once, with the lines of a mapping that would settle it."""
@@ -152,7 +129,7 @@ class Table:
             self.findings.ask(self.sheet.place(self.header.top, column), message, lines)
         if column is not None:
             self.asked.add(column)
-            report_column(self, column)
+            self.report(column)
 
     def title(self, name: str) -> str:
         """A column's header as the user wrote it."""
@@ -247,90 +224,59 @@ class Table:
             cell, value = self.numbers.decided
             self.note(f"read {quoted(cell)} as {value:g}, going by the other numbers")
 
-    def _choose_columns(self) -> None:
-        """Give each name its best column. Two that could both hold its numbers are a fault."""
-        claims = [
-            (not any(self.column(column)), heading.rank, column, heading.name)
-            for column, heading in enumerate(self.headings)
-            if heading
-        ]
-        for is_empty, rank, column, name in sorted(claims):
-            if self.columns.setdefault(name, column) == column or is_empty:
-                continue
-            first, is_repeated = self.heading(name).rank, self.headers[column] == self.title(name)
-            if rank == MAPPED and self.layout.is_additive(name):
-                self.addends.setdefault(name, []).append(column)
-            elif name == "period" and not is_repeated:
-                self.other_periods += [column] * (first != MAPPED)
-            elif is_repeated or rank == MAPPED or (name not in _LABELS and rank <= max(first, 1)):
-                self._ask_which(name, column)
-        self._borrow_key_columns()
-        self.columns = dict(sorted(self.columns.items(), key=lambda item: item[1]))
-        for name in self.columns:
-            if self.title(name) != name and self.heading(name).rank != MAPPED:
-                self.note("renamed", f"{quoted(self.title(name))} to {name}")
-
-    def _ask_which(self, name: str, second: int) -> None:
-        first = self.columns[name]
-        both = f"{quoted(self.headers[first])} and {quoted(self.headers[second])}"
-        lines = [self.line(second), self.line(first)]
-        if self.layout.is_additive(name):
-            stated = [(c, name, split_measure(self.headers[c])[1]) for c in (first, second)]
-            both_lines = "\n".join(self.line(*reading) for reading in stated)
-            lines.insert(len(lines) * (self.layout.name == "demand"), both_lines)
-        for column in (first, second):
-            is_fuel = name == "cost_linear" and "fuel" in words(spaced(self.headers[column]))
-            if is_fuel and any(
-                heading and heading.name == "heat_rate" for heading in self.headings
-            ):
-                lines.insert(0, self.line(column, "fuel_price"))
-        self.ask(second, f"{both} both give {name}", *lines)
-        self.asked.add(first)
-
     def _spare_columns(self, name: str) -> list[int]:
         """The unread columns that could be `name`: of numbers, largest first, or else of labels."""
         spare = [c for c in range(len(self.headers[:WIDEST])) if c not in self.columns.values()]
-        if not self.layout.columns[name].quantity:
+        if not (quantity := self.layout.columns[name].quantity):
             spare += [self.columns["technology"]] if "technology" in self.columns else []
             filled = (c for c in spare if all(self.column(c)))
             return sorted(
                 filled, key=lambda c: bool(np.isfinite(self.peek(c)).all()) != (name == "period")
             )
-        sizes = {c: self.peek(c).sum() for c in spare}
-        return sorted((c for c in spare if sizes[c] > 0), key=sizes.__getitem__, reverse=True)
+        sizes = {
+            c: self.peek(c).sum() for c in spare if not changes_kind(self.headers[c], quantity)
+        }
+        return sorted((c for c in sizes if sizes[c] > 0), key=sizes.__getitem__, reverse=True)
 
-    def _borrow_key_columns(self) -> None:
-        """Rows may be named by their date, their plant, or a first column without a header."""
-        for name, stand_in in (("period", "day"), ("unit", "plant")):
-            if name in self.layout.required and name not in self.columns:
-                if stand_in in self.columns:
-                    self.columns[name] = self.columns.pop(stand_in)
-                elif (
-                    not self.headers[0] and not self.headings[0] and name == self.layout.required[0]
-                ):
-                    self.columns[name] = 0
+    def report(self, column: int) -> None:
+        """Record for `ffjax inspect` how a column was read."""
+        names = (n for n, at in self.columns.items() if column in (at, *self.addends.get(n, ())))
+        name, heading, measure = next(names, ""), self.headings[column], ""
+        if name:
+            declared = self.layout.columns[name]
+            measure = declared.measure.partition(",")[0]
+            if heading and heading.measure and declared.quantity:
+                factor = heading.measure.factor(declared.quantity) or 1
+                measure += f", × {float(factor):g}" * (factor != 1)
+                measure += ", × p_max" * heading.measure.per_capacity
+        samples = list(islice(filter(None, self.column(column)), 3))
+        self.findings.columns[self.sheet.label, self.sheet.column_numbers[column]] = ColumnReport(
+            self.layout.name,
+            self.sheet.label,
+            self.headers[column],
+            name,
+            measure,
+            self._how(column, name),
+            samples,
+            self.line(column, name),
+        )
 
-    def _note_short_rows(self) -> None:
-        width = self.sheet.column_numbers[max(self.columns.values(), default=0)]
-        width = min(width, self.sheet.column_numbers[-1 - len(self.rules.constants)])
-        short = {row for row, cells in self.sheet.short_rows if cells < width}
-        for index, row in enumerate(self.rows if short else ()):
-            if row in short:
-                self.note("took the missing last cells as empty in", self.position(index))
-
-    def _judge_columns(self) -> None:
-        if len(self.headers) > WIDEST:
-            self.header_error(WIDEST, f"the table has more than the limit of {WIDEST} columns")
-            return
-        if self.findings.mapping_name:
-            question_guesses(self)
-        used = {*self.columns.values(), *chain(*self.addends.values())}
-        used |= self.filtering | self.asked | set(self.other_periods)
-        unread = [c for c in range(len(self.headers)) if c not in used and not self.is_ignored(c)]
-        if self.rows:
-            judge_unread(self, unread)
-        for column in range(len(self.headers)):
-            report_column(self, column)
+    def _how(self, column: int, name: str) -> str:
+        heading = self.headings[column]
+        if column in self.asked:
+            return "ASKS"
+        if name and heading and heading.rank == MAPPED:
+            return "mapping"
+        if name and self.is_guess(name):
+            return "guess"
+        if name:
+            return "stated unit" if name in self.factors else "own name"
+        if column in self.filtering:
+            return "picks rows"
+        if any(column in parts for parts in self.joined.values()):
+            return "joined"
+        is_ignored = self.is_ignored(column) or self.headers[column].startswith("#")
+        return "ignored" if is_ignored else "not read"
 
     def is_ignored(self, column: int) -> bool:
         names = self.headers[column], self.sheet.position(None, column)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 
-from ffjax.io.cells.measures import read_measure
+from ffjax.io.cells.abbreviations import fits, split_measure
+from ffjax.io.cells.measures import Quantity, read_measure
 from ffjax.io.cells.words import folded, respelt, spaced, word_set, words
 from ffjax.io.tables.system_layouts import TABLES
 
@@ -20,7 +21,7 @@ _LABELS = word_set(
 )
 _DESCRIPTIVE = re.compile(
     r"\b(mt[tb][rf]|eford?|^for(?=\W*$)|so[2x]|no[2x]|n2o|ch4|pm\d*|vocs?|[hl]hv|mvar?|utm|z|msnm|uid|oris"
-    r"|countr?y|staff|employees|empleados|height|pressure|dow|cos ?phi)\b"
+    r"|countr?y|staff|employees|empleados|height|pressure|dow|cos ?phi|length|longitud|km)\b"
 )
 """Reliability, pollutants, places, staff and weekdays, which would else raise a doubt."""
 _COGNATES = re.compile(r"kos[tz]|preis|\b(custo|cout|preco)s?\b|prix|prezz|mindest|minim|maxim")
@@ -45,7 +46,12 @@ _IN_SERVICE = word_set(
 _STATES = word_set("status service available active activo activa run")
 _ANSWERS = word_set("yes no y n si true false verdadero falso x on off")
 _SUMMARIES = word_set("total average max min peak pico punta")
+_QUANTITIES = {column.quantity for table in TABLES.values() for column in table.columns.values()}
 _KEEP = "If it is only a remark, start its name with #"
+
+Fault = tuple[str, list[str]]
+"""Why an unread column cannot be ignored, and the columns that it may mean, likeliest first. An
+empty name stands for ignoring it, which is otherwise offered last."""
 
 
 def is_remark(name: str) -> bool:
@@ -116,6 +122,16 @@ def is_constraint(table: str, header: str, values: set[str]) -> bool:
         return True
     suspects = _CONSTRAINTS | ({"hour", "time", "previous"} if table == "units" else {"demand"})
     return bool(parts & suspects - ({"cost"} if table in ("demand", "availability") else set()))
+
+
+def changes_kind(header: str, quantity: Quantity | None) -> bool:
+    """Whether a header's measuring unit, or its meaning in any table, is of another quantity."""
+    measure = split_measure(header)[1]
+    if quantity and any(fits(measure, other) for other in _QUANTITIES):
+        return not fits(measure, quantity)
+    headings = ((layout, layout.read(header)) for layout in TABLES.values())
+    said = {layout.columns[h.name].quantity for layout, h in headings if h and h.rank < 2} - {None}
+    return bool(said) and quantity not in said
 
 
 def names_a_constraint(name: str) -> bool:

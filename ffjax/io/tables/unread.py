@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ffjax.io.cells.abbreviations import candidates, fits, is_cryptic, split_measure, tokens
+from ffjax.io.cells.abbreviations import candidates, fits, split_measure
+from ffjax.io.cells.headers import Column
 from ffjax.io.cells.measures import MONEY, PLAIN, POWER, RAMP, read_measure
 from ffjax.io.cells.words import folded, spaced, words
 from ffjax.io.findings import quoted
 from ffjax.io.mapping import literal
 from ffjax.io.tables import shapes
+from ffjax.io.tables.coefficients import lettered_terms
+from ffjax.io.tables.missing import missing_column_faults
+from ffjax.io.tables.table import Table
 from ffjax.io.tables.unknown import (
+    Fault,
+    changes_kind,
     has_constraint_stem,
     has_foreign_stem,
     is_constraint,
@@ -25,11 +30,6 @@ from ffjax.io.tables.unknown import (
     is_state,
 )
 
-if TYPE_CHECKING:
-    from ffjax.io.tables.table import Table
-
-_LETTERS = {"alpha": "a", "alfa": "a", "α": "a", "beta": "b", "β": "b", "gamma": "c", "γ": "c"}
-_VALVE_LETTERS = {"d": "valve_amplitude", "e": "valve_amplitude", "f": "valve_frequency"}
 _NEVER_MISSED = ("bus", "emissions", "month", "year")
 """Columns whose absence is harmless, or is reported where it matters."""
 _MOST_ALIKE = 20
@@ -39,16 +39,26 @@ _UNHONOURED = "may be a limit or cost that ffjax would not honour"
 
 def judge_unread(table: Table, columns: Sequence[int]) -> None:
     numeric = [c for c in columns if _is_numeric(table, c) and not _is_numbering(table, c)]
+    figures = [c for c in columns if _is_numeric(table, c)]
+    by_structure = missing_column_faults(table, columns, figures) | lettered_terms(table, figures)
     for column in columns:
         header, cells = table.headers[column], table.column(column)
         if not header:
             _judge_nameless(table, column)
+        elif column in table.asked:
+            continue
         elif is_remark(header) or not any(cells):
             table.note("ignored the columns", quoted(header))
-        elif fault := _fault(table, column) or _free_energy_fault(table, column, numeric):
+        elif fault := (
+            by_structure.get(column)
+            or _fault(table, column)
+            or _free_energy_fault(table, column, numeric)
+        ):
             cause, names = fault
-            readings = [_reading(table, column, name) for name in names]
-            lines = [table.line(column, *reading) for reading in (*readings, ("", ""))]
+            lines = [
+                table.line(column, *_reading(table, column, name)) if name else table.line(column)
+                for name in dict.fromkeys([*names, ""])
+            ]
             table.ask(column, f"{quoted(header)} {cause}", *_keep_lines(table, column), *lines)
         elif table.findings.strict:
             table.ask(
@@ -60,8 +70,7 @@ def judge_unread(table: Table, columns: Sequence[int]) -> None:
             table.note("ignored the columns", quoted(header))
 
 
-def _fault(table: Table, column: int) -> tuple[str, list[str]] | None:
-    """Why an unread column cannot be ignored, and the columns that it may mean."""
+def _fault(table: Table, column: int) -> Fault | None:
     layout, header, cells = table.layout, table.headers[column], set(table.column(column)) - {""}
     parts, is_numeric = words(spaced(header.partition("(")[0])), _is_numeric(table, column)
     if layout.name == "units":
@@ -69,15 +78,13 @@ def _fault(table: Table, column: int) -> tuple[str, list[str]] | None:
             return "may be a count of like units", ["count"]
         if parts == ["zone"] and any(re.search(r"\d ?[-–] ?\d", cell) for cell in cells):
             return "is not a known column. Did you mean prohibited_zones?", ["prohibited_zones"]
-        if is_numeric and (name := _coefficient(table, column)):
-            cause = (
-                "is ambiguous: textbooks disagree on the letters of cost_fixed, cost_linear, "
-                "cost_quadratic and the valve terms"
-            )
-            return cause, [name]
-    if table.headings[column] or is_label(header):
+    heading = table.headings[column]
+    is_misread = heading and heading.measure and heading.measure.minutes == 1  # as "Power min"
+    if (heading and not is_misread) or is_label(header):
         return None  # a known column has lost to a better one
     name = None if is_descriptive(header) else layout.resembles(header)
+    if name and _is_other_symbol(header, layout.columns[name]):
+        return _UNHONOURED, _meanings(table, column)
     if name and name not in _NEVER_MISSED and (is_numeric or name != "count"):
         return f"is not a known column. Did you mean {name}?", [name]
     if layout.name == "schedule":
@@ -99,27 +106,33 @@ def _fault(table: Table, column: int) -> tuple[str, list[str]] | None:
     return None if "period" in layout.columns else _resource_fault(table, column)
 
 
-def _resource_fault(table: Table, column: int) -> tuple[str, list[str]] | None:
+def _is_other_symbol(header: str, column: Column) -> bool:
+    """Whether a header that is one letter from a column's name is another quantity, not a slip."""
+    is_symbol = re.fullmatch(r"[a-z][ _]?m(in|ax)\s*", folded(split_measure(header)[0]))
+    return bool(is_symbol) or changes_kind(header, column.quantity)
+
+
+def _resource_fault(table: Table, column: int) -> Fault | None:
     """Whether numbers under a header that names no column may be a resource's cost or limit."""
     header, values = table.headers[column], table.peek(column)
     if shapes.are_codes(values):
         return None
     if missing := shapes.like_missing_costs(table, values):
         return _UNHONOURED, missing
-    # Initials may stand for anything, but rates and per-unit values are no cost or limit.
-    is_opaque = is_cryptic(header) and np.nanmax(values) >= 2
-    is_suspect = is_opaque or has_foreign_stem(header) or shapes.like_missing_limit(table, values)
+    name = split_measure(header)[0].strip()
+    # C stands for cost in initials such as CVNC. Other initials, such as Xd, are machine data.
+    is_cost = re.fullmatch(r"C[A-Z]{1,3}|[A-Z]{1,2}C|[a-z]c", name) and np.nanmax(values) >= 2
+    is_reactive = re.fullmatch("Q.?", name)
+    is_limit = not is_reactive and shapes.like_missing_limit(table, values)
+    is_suspect = is_cost or is_limit or has_foreign_stem(header)
     return (_UNHONOURED, []) if is_suspect else None
 
 
-def _free_energy_fault(
-    table: Table, column: int, numeric: list[int]
-) -> tuple[str, list[str]] | None:
+def _free_energy_fault(table: Table, column: int, numeric: list[int]) -> Fault | None:
     """Unread numbers may be the missing cost of units whose energy would be free."""
     if table.layout.name == "units" and column in numeric and _explains_free_energy(table, column):
-        return "is not read, and units beside it have no cost", ["cost_linear"] * (
-            len(numeric) == 1
-        )
+        names = ["cost_linear"] if len(numeric) == 1 else []
+        return "is not read, and units beside it have no cost", names
     return None
 
 
@@ -150,13 +163,13 @@ def _meanings(table: Table, column: int) -> list[str]:
     """What the header may stand for. A column that the table has comes last, if it can add up."""
     header = table.headers[column]
     measure, declared = split_measure(header)[1], table.layout.columns
-    is_known = (read := read_measure(words(measure))) and read.is_stated
+    read = read_measure(words(measure))
     names = [
         name
         for name in candidates(table.layout, header)
         if name not in table.columns or table.layout.is_additive(name)
         if shapes.could_be(table, name, table.peek(column))
-        if not (is_known and declared[name].quantity) or fits(measure, declared[name].quantity)
+        if not changes_kind(header, declared[name].quantity)
     ]
     if table.columns.keys().isdisjoint(("heat_rate", "fuel_price")):
         names = [name for name in names if name not in _FUEL_AMOUNTS]
@@ -220,39 +233,6 @@ def _explains_free_energy(table: Table, column: int) -> bool:
     return is_priced and bool(
         (free & given).any() and (2 * free.sum() >= len(free) or not given[~free].any())
     )
-
-
-def _letter(header: str) -> str:
-    """The letter of a coefficient, as in "a", "b_i ($/MWh)", "gamma" or "c2"."""
-    parts = [
-        p for p in tokens(split_measure(header)[0]) if words(p) not in (["cost"], ["coefficient"])
-    ]
-    text = "".join(part for part in parts if part != "i")
-    match = re.fullmatch(r"([a-f])(?:i|p(?=\d))?(\d?)", _LETTERS.get(text, text))
-    return match[1] + match[2] if match else ""
-
-
-def _coefficient(table: Table, column: int) -> str | None:
-    """The term that a letter is likeliest to be. Of a and c, the quadratic one is the smaller."""
-    letter = _letter(table.headers[column])
-    sizes = {
-        _letter(header): np.abs(np.nan_to_num(table.peek(at))).mean()
-        for at, header in enumerate(table.headers)
-        if _letter(header)
-    }
-    if not letter or letter[0] in _VALVE_LETTERS:
-        is_frequency = letter == "e" and "d" in sizes and "f" not in sizes
-        return "valve_frequency" if is_frequency else _VALVE_LETTERS.get(letter[:1])
-    terms = sorted(other for other in sizes if other[0] not in _VALVE_LETTERS)
-    if len(terms) == 3:
-        order = ("cost_fixed", "cost_linear", "cost_quadratic")
-        return order[:: 1 if sizes[terms[0]] >= sizes[terms[2]] else -1][terms.index(letter)]
-    if sizes[letter] < 1:
-        return "cost_quadratic"
-    is_linear = letter in ("b", "c1", "a1") or (
-        len(terms) == 1 and "cost_linear" not in table.columns
-    )
-    return "cost_linear" if is_linear else "cost_fixed"
 
 
 def _judge_nameless(table: Table, column: int) -> None:
