@@ -144,7 +144,7 @@ def programs(job: str, device: jax.Device) -> Iterator[tuple[str, Traced]]:
     for function, (static, arrays) in runner.calls.items():
         placed = jax.jit(partial(function, static), in_shardings=sharding)
         yield function.__name__, placed.trace(*arrays)
-    layout = kernel.CallLayout(WIDTH, block=kernel.block_of(program, "gpu"))
+    layout = kernel.CallLayout(WIDTH, block=kernel.block_of(program))
     yield f"{WIDTH} swarms", kernel.trace(program, settings_of([run]), layout, [device])
 
 

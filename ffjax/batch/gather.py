@@ -56,7 +56,7 @@ class Gathering:
         for (function, static, _), requests in due.items():
             try:
                 answers = _together(function, static, requests)
-            except Exception as error:
+            except BaseException as error:  # or the other threads would wait for ever
                 for request in requests:
                     request.answer.set_exception(error)
             else:

@@ -1,9 +1,10 @@
 """Deals a batch of runs out to the cores or GPUs, and gathers their states."""
 
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple, Self
 
@@ -13,17 +14,20 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Traced
 
+from ffjax.batch.pace import Pace
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, narrowed
 from ffjax.batch.trees import repeated, take
 from ffjax.optimizers.base import Settings
 from ffjax.optimizers.loop import Span
 
-Flight = list[Future[Any]]
+Calls = list[Future[Any]]
 """A batch under way: the state that each of its calls will give."""
 
 LONGEST_BLOCK = 32
 """The most steps in one call on a GPU, between which a time limit can be watched."""
+CPU_CALL_SECONDS = 0.5
+"""About the longest call on a CPU. A kernel that has been left makes no further call."""
 _RUNS, _SHARED = PartitionSpec("run"), PartitionSpec()
 
 
@@ -40,10 +44,8 @@ class CallLayout(NamedTuple):
     """With `block`, hurrying is compiled in rather than chosen at each call."""
 
 
-def block_of(program: Program, platform: str) -> int | None:
-    """The steps in a call: equal blocks on an accelerator, and any number on a CPU."""
-    if platform == "cpu":
-        return None
+def block_of(program: Program) -> int:
+    """The steps in each call on an accelerator: the run is cut into equal blocks."""
     return 1 if program.must_finish else -(-program.steps // -(-program.steps // LONGEST_BLOCK))
 
 
@@ -80,7 +82,8 @@ def executable(
 ) -> Any:
     """`trace`, compiled."""
     identity = program.advance, (program.static, layout), (program.data, take(settings, 0))
-    return runner.compile(identity, devices, partial(trace, program, settings, layout, devices))
+    traced = partial(trace, program, settings, layout, devices)
+    return runner.compile(identity, devices, traced, program.x64)
 
 
 def _share(program: Program, layout: CallLayout) -> Callable[..., Any]:
@@ -126,7 +129,10 @@ class Kernel:
         own_data: bool = False,
     ) -> None:
         self._runner, self._program, self._like = runner, program, settings
-        self._layout = CallLayout(width, depth, own_data, block_of(program, runner.platform))
+        in_blocks = runner.accelerated and not program.has_callbacks
+        self.block = block_of(program) if in_blocks else 1
+        """Steps are computed in multiples of this number, however few are asked for."""
+        self._layout = CallLayout(width, depth, own_data, self.block if in_blocks else None)
         self._compiled = self._compile(self._layout)
         while (fitting := narrowed(width, self._compiled, runner.memory)) < width:
             width, self._layout = fitting, self._layout._replace(width=fitting)
@@ -139,22 +145,25 @@ class Kernel:
         self._runs = np.argsort(self._slots).reshape(runner.lanes, -1)
         self._sharded = NamedSharding(runner.mesh, _RUNS)
         self._blank = self._placed(blank_of(self._compiled), self._sharded)
+        self._shared_data: Any = None
+        self._pace, self._closed = Pace(CPU_CALL_SECONDS), threading.Event()
         self._lanes = ThreadPoolExecutor(runner.lanes, "ffjax-lane")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._closed.set()
         self._lanes.shutdown(wait=False, cancel_futures=True)
 
     def advance(
         self,
         settings: Settings,
         steps: range,
-        after: Flight | None = None,
+        after: Calls | None = None,
         rushed: bool = False,
         data: Any = None,
-    ) -> Flight:
+    ) -> Calls:
         """Start some steps for up to `size` runs, and return without waiting for them.
 
         `after` is their earlier steps. With `own_data`, `data` has a leading axis of those runs,
@@ -174,22 +183,26 @@ class Kernel:
         if self._layout.block and self._program.must_finish:
             self._runner.ahead(self._compile, self._layout._replace(rushed=True))
 
-    def gather(self, flight: Flight, runs: int) -> Any:
+    def gather(self, calls: Calls, runs: int) -> Any:
         """Wait for a batch, and give its state as NumPy arrays with a leading axis of runs."""
-        calls, slots = jax.device_get(wait(flight)), self._slots[:runs]
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[slots], *calls)
+        states, slots = jax.device_get(wait(calls)), self._slots[:runs]
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[slots], *states)
 
-    @cached_property
-    def _data(self) -> Any:
+    def _program_data(self) -> Any:
         """The program's own data on the devices, for the calls that bring none."""
-        data = self._program.data
-        if not self._layout.own_data:
-            return self._placed(data, NamedSharding(self._runner.mesh, _SHARED))
-        return self._placed(repeated(data, self._call_size), self._sharded)
+        if self._shared_data is None:
+            data, sharding = self._program.data, NamedSharding(self._runner.mesh, _SHARED)
+            if self._layout.own_data:
+                data, sharding = repeated(data, self._call_size), self._sharded
+            self._shared_data = self._placed(data, sharding)
+        return self._shared_data
 
     def _placed(self, arrays: Any, sharding: NamedSharding) -> Any:
         """Arrays for many calls. On a CPU, a call takes NumPy's for less than this would cost."""
-        return arrays if self._runner.platform == "cpu" else jax.device_put(arrays, sharding)
+        if not self._runner.accelerated:
+            return arrays
+        with jax.enable_x64(self._program.x64):
+            return jax.device_put(arrays, sharding)
 
     def _compile(self, layout: CallLayout) -> Any:
         return executable(self._runner, self._program, self._like, layout, self._runner.devices)
@@ -204,28 +217,33 @@ class Kernel:
         steps: range,
         rushed: bool,
     ) -> Any:
-        block = self._layout.block or max(len(steps), 1)
-        if len(steps) > block:  # sent once for all the blocks
-            own = jax.device_put((settings, active, data), self._sharded)
-            settings, active, data = own
-        for at in range(0, len(steps), block):
-            span = span_of(steps[at : at + block], rushed)
-            state = compiled(self._data if data is None else data, settings, state, active, span)
-        # A lone lane goes on, so that its next call is queued on the devices behind this one.
-        return jax.block_until_ready(state) if len(self._runs) > 1 else state
+        """One lane's share of some steps. It runs in the lane's thread."""
+        while steps:
+            if self._closed.is_set():
+                raise CancelledError
+            if self._layout.block:  # not waited for, so that the next block is queued behind it
+                taken = steps[: self.block]
+                state = compiled(data, settings, state, active, span_of(taken, rushed))
+            else:
+                with self._pace.timed_slice(steps) as taken:
+                    state = compiled(data, settings, state, active, span_of(taken, rushed))
+                    jax.block_until_ready(state)
+            steps = steps[len(taken) :]
+        return state
 
     def _deal(self, data: Any, settings: Settings) -> list[tuple[Any, Settings, np.ndarray]]:
         """The padded data and settings, and the active chunks, of each call that gets a run."""
         count, calls = len(settings.seed), []
         for runs in self._runs[self._runs[:, 0] < count]:
             source = np.minimum(runs, count - 1)
-            dealt = jax.tree.map(lambda leaf, at=source: leaf[at], (data, settings))
-            calls.append((*dealt, runs[:: self.width] < count))
+            dealt = *take((data, settings), source), runs[:: self.width] < count
+            own, *others = self._placed(dealt, self._sharded)
+            calls.append((self._program_data() if data is None else own, *others))
         return calls
 
 
-def wait(flight: Flight) -> list[Any]:
-    return jax.block_until_ready([call.result() for call in flight])
+def wait(calls: Calls) -> list[Any]:
+    return jax.block_until_ready([call.result() for call in calls])
 
 
 def blank_of(compiled: Any) -> Any:

@@ -24,12 +24,16 @@ class Program:
     static: Any
     """Sizes and switches: hashable, with a repr that tells them apart."""
     data: Any
-    """A pytree of NumPy arrays, 32 bits wide at most, which all runs share."""
+    """A pytree of NumPy arrays, which all runs share. Without `x64`, 32 bits wide at most."""
     steps: int
     work: int
     """Roughly the array elements that one run touches in a generation. It sets chunk widths."""
     must_finish: bool = False
     """Whether there is no answer before the last step, so that time limits rush the rest."""
+    x64: bool = False
+    """Whether it is traced and run in JAX's 64-bit mode."""
+    has_callbacks: bool = False
+    """Whether it calls back into Python. Then no run or step is computed as padding."""
 
 
 @dataclass(frozen=True, repr=False)

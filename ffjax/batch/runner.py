@@ -17,6 +17,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Compiled, Lowered, Traced
 
 from ffjax.batch import cache, devices
+from ffjax.batch.native import interruptibly
 from ffjax.batch.program import Program
 from ffjax.batch.trees import as_numpy
 from ffjax.optimizers.external import ExternalCode
@@ -73,8 +74,23 @@ class _Throttled:
             return jax.block_until_ready(self._program(*arguments))
 
 
-Executable = Compiled | cache.Loaded | _Throttled
+class _X64:
+    """A 64-bit program. The mode is per thread, and without it JAX narrows NumPy arguments."""
+
+    def __init__(self, program: Compiled | cache.Loaded | _Throttled) -> None:
+        self._program, self.memory_analysis = program, program.memory_analysis
+        with jax.enable_x64(True):
+            self.out_info = program.out_info
+
+    def __call__(self, *arguments: Any) -> Any:
+        with jax.enable_x64(True):
+            return self._program(*arguments)
+
+
+Executable = Compiled | cache.Loaded | _Throttled | _X64
 _loaded: dict[Any, Future[Executable]] = {}
+_lock = threading.Lock()
+"""Guards `_loaded`, and each runner's own programs and `compile_seconds`."""
 _background = threading.local()
 """In a thread that compiles ahead, `traced` is the event that its caller waits for."""
 _compilers = ThreadPoolExecutor(devices.cores(), "ffjax-compile")
@@ -108,17 +124,27 @@ class Runner:
     def __init__(self, device: str) -> None:
         self.devices = devices.find(device)
         self.platform = self.devices[0].platform
-        self.lanes = devices.lanes(self.platform)
+        self.lanes = 1 if self.accelerated else devices.lanes(self.platform)
         self.mesh = Mesh(np.array(self.devices), ("run",))
         self.memory = devices.memory(self.devices[0])
         self.compile_seconds = 0.0
         """How long callers have waited for programs. Compiling ahead is not counted."""
         self._external: dict[Any, Future[Executable]] = {}
 
+    @property
+    def accelerated(self) -> bool:
+        """Whether runs are arranged for a GPU: in wide batches, and in fixed blocks of steps.
+
+        The tests and the benchmark's rehearsal set this on a CPU, to run the GPU's code there.
+        """
+        return self.platform != "cpu"
+
     def width(self, program: Program, runs: int) -> int:
         """Runs per device and call. On a CPU it depends on the problem's shape alone, so that a
         run is rounded the same way, and ends the same, in any sweep."""
-        if self.platform == "cpu":
+        if program.has_callbacks:
+            fits = 1
+        elif not self.accelerated:
             fits = min(CPU_CHUNK_WORK // program.work, CPU_MAX_WIDTH)
         else:
             # A byte for each element is hopeful. `narrowed` corrects it after compilation.
@@ -130,7 +156,7 @@ class Runner:
         """Chunks that a device takes in turn in one call, so that short runs share its overhead."""
         generations = (iterations + 1) * (program.steps if program.must_finish else 1)
         fits = CPU_CALL_WORK // (program.work * width * generations)
-        return min(max(fits, 1), CPU_MAX_DEPTH) if self.platform == "cpu" else 1
+        return 1 if self.accelerated else min(max(fits, 1), CPU_MAX_DEPTH)
 
     @property
     def gathers(self) -> bool:
@@ -138,7 +164,7 @@ class Runner:
 
         On a CPU they are not: each has a core to itself, and is rounded as it is alone.
         """
-        return self.platform != "cpu"
+        return self.accelerated
 
     def device_time(self) -> AbstractContextManager[Any]:
         """Around a wait for the device. A runner that keeps the host's time leaves it out."""
@@ -152,7 +178,8 @@ class Runner:
             sharding = NamedSharding(Mesh(np.array(first), ("run",)), PartitionSpec())
             return jax.jit(partial(function, static), in_shardings=sharding).trace(*arrays)
 
-        return as_numpy(self.compile((function, static, arrays), first, trace)(*arrays))
+        compiled = self.compile((function, static, arrays), first, trace)
+        return interruptibly(lambda: as_numpy(compiled(*arrays)))
 
     @property
     def is_cold(self) -> bool:
@@ -180,7 +207,11 @@ class Runner:
         return task
 
     def compile(
-        self, identity: tuple[Any, ...], on: Sequence[jax.Device], trace: Callable[[], Traced]
+        self,
+        identity: tuple[Any, ...],
+        on: Sequence[jax.Device],
+        trace: Callable[[], Traced],
+        x64: bool = False,
     ) -> Executable:
         """Compile once for each (function, static, shapes of the arrays), and keep the result.
 
@@ -190,19 +221,20 @@ class Runner:
         function, static, arrays = identity
         leaves, tree = jax.tree.flatten(arrays)
         shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
-        find: Callable[[], Executable]
+        find: Callable[[], Compiled | cache.Loaded | _Throttled]
         if _is_external(identity):
-            key, kept = (function, static, tree, shapes, tuple(on)), self._external
+            key, kept = (function, static, tree, shapes, tuple(on), x64), self._external
             find = partial(self._by_lowering, on, trace)
         else:
-            key = repr((function.__module__, function.__qualname__, static, tree, shapes, on))  # type: ignore[assignment]
+            key = repr((function.__module__, function.__qualname__, static, tree, shapes, on, x64))  # type: ignore[assignment]
             kept = _loaded
             quick = (
                 _wants_quick_compile(static) and sum(leaf.size for leaf in leaves) <= _SMALL_ARRAYS
             )
             find = partial(self._by_name, str(key), on, trace, quick)
         own = Future[Executable]()
-        found = kept.setdefault(key, own)
+        with _lock:
+            found = kept.setdefault(key, own)
         if found is not own:
             _release_caller()
             if found.done():
@@ -210,9 +242,11 @@ class Runner:
         with nullcontext() if hasattr(_background, "traced") else self._waiting():
             if found is own:
                 try:
-                    own.set_result(find())
+                    with jax.enable_x64(x64):
+                        own.set_result(_X64(find()) if x64 else find())
                 except BaseException as error:
-                    del kept[key]
+                    with _lock:
+                        del kept[key]
                     own.set_exception(error)
             return found.result()
 
@@ -222,15 +256,18 @@ class Runner:
         try:
             yield
         finally:
-            self.compile_seconds += _waits.end()
+            with _lock:
+                self.compile_seconds += _waits.end()
 
     def _by_name(
         self, name: str, on: Sequence[jax.Device], trace: Callable[[], Traced], quick: bool
-    ) -> Executable:
-        return cache.fetch(name, on, lambda: self._build(_lowered(trace), quick), _release_caller)
+    ) -> Compiled | cache.Loaded:
+        return cache.fetch(name, on, lambda: self._build(trace().lower(), quick), _release_caller)
 
-    def _by_lowering(self, on: Sequence[jax.Device], trace: Callable[[], Traced]) -> Executable:
-        lowered = _lowered(trace)
+    def _by_lowering(
+        self, on: Sequence[jax.Device], trace: Callable[[], Traced]
+    ) -> Compiled | cache.Loaded | _Throttled:
+        lowered = trace().lower()
         text = lowered.as_text()
         name, build = hashlib.sha256(text.encode()).hexdigest(), partial(self._build, lowered)
         # The text does not say which Python function a callback calls.
@@ -240,8 +277,13 @@ class Runner:
 
     def _build(self, lowered: Lowered, quick: bool = False) -> Compiled:
         _release_caller()
-        with jax.enable_x64(False):
-            return lowered.compile(cpu_options(quick) if self.platform == "cpu" else None)
+        x64 = jax.config.jax_enable_x64
+
+        def build() -> Compiled:
+            with jax.enable_x64(x64):
+                return lowered.compile(cpu_options(quick) if self.platform == "cpu" else None)
+
+        return interruptibly(build)
 
 
 def narrowed(width: int, compiled: Executable, memory: int | None) -> int:
@@ -270,11 +312,6 @@ def _accepted(options: tuple[tuple[str, Any], ...]) -> tuple[tuple[str, Any], ..
     except (jax.errors.JaxRuntimeError, ValueError, TypeError):
         return () if len(options) == 1 else tuple(one for one in options if _accepted((one,)))
     return options
-
-
-def _lowered(trace: Callable[[], Traced]) -> Lowered:
-    with jax.enable_x64(False):
-        return trace().lower()
 
 
 def _release_caller() -> None:

@@ -87,7 +87,7 @@ class BaseSolver:
 
     def charge(self, search: float, host: float) -> None:
         self.search_seconds += search
-        self.host_seconds = min(self.host_seconds + host, self.search_seconds)
+        self.host_seconds += host
 
     @cached_property
     def _runner(self) -> Runner:

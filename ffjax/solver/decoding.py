@@ -14,7 +14,7 @@ from ffjax.batch import trees
 from ffjax.batch.devices import cores
 from ffjax.problems.run import Limits
 from ffjax.solver.host import Host
-from ffjax.solver.jobs import Ending, Finished, Landed, Subjob
+from ffjax.solver.jobs import Ending, Finished, Searched, Subjob
 
 COLLECT_SECONDS = 0.6
 """How long finished runs wait for others, to be decoded with them as arrays."""
@@ -26,18 +26,18 @@ GRACE_SECONDS = 0.5
 
 
 class Decoder:
-    """Takes runs as they land, and gives their outcomes in that order."""
+    """Takes runs as the device finishes them, and gives their outcomes in that order."""
 
     def __init__(self, host: Host, limits: Limits) -> None:
         self._host, self._limits = host, limits
-        self._collected: dict[tuple[Subjob, Ending], list[Landed]] = {}
+        self._collected: dict[tuple[Subjob, Ending], list[Searched]] = {}
         self._bytes, self._due = 0, math.inf
         self._tasks: deque[Future[Finished]] = deque()
 
-    def add(self, landed: Landed) -> None:
-        self._collected.setdefault((landed.part, landed.ending), []).append(landed)
-        self._bytes += trees.size(landed.states)
-        waits = landed.part.search.decodes_arrays and self._bytes < TASK_BYTES
+    def add(self, searched: Searched) -> None:
+        self._collected.setdefault((searched.part, searched.ending), []).append(searched)
+        self._bytes += trees.size(searched.states)
+        waits = searched.part.search.decodes_arrays and self._bytes < TASK_BYTES
         self._due = min(self._due, time.monotonic() + COLLECT_SECONDS * waits)
 
     def ready(self) -> Iterator[list[Finished]]:
@@ -56,9 +56,9 @@ class Decoder:
         while self._tasks:
             yield self._next()
 
-    def now(self, landed: Sequence[Landed]) -> list[Finished]:
+    def now(self, searched: Sequence[Searched]) -> list[Finished]:
         """Decode these at once, and wait for them."""
-        pieces = [piece for own in landed for piece in _pieces(own)]
+        pieces = [piece for own in searched for piece in _pieces(own)]
         return [task.result() for task in self._start(pieces)]
 
     def _next(self) -> list[Finished]:
@@ -68,42 +68,44 @@ class Decoder:
             finished.append(self._tasks.popleft().result())
         return finished
 
-    def _take_collected(self) -> list[Landed]:
+    def _take_collected(self) -> list[Searched]:
         collected, self._collected = self._collected, {}
         self._bytes, self._due = 0, math.inf
         return [piece for own in collected.values() for piece in _pieces(_joined(own))]
 
-    def _start(self, pieces: Sequence[Landed]) -> list[Future[Finished]]:
+    def _start(self, pieces: Sequence[Searched]) -> list[Future[Finished]]:
         gather = any(piece.part.job.solver.gathers for piece in pieces)
         return self._host.map(self._decode, pieces, gather=gather)
 
-    def _decode(self, landed: Landed) -> Finished:
-        job, limits = landed.part.job, self._limits
-        if job.decoded and time.monotonic() > limits.deadline + GRACE_SECONDS:
+    def _decode(self, searched: Searched) -> Finished:
+        job, limits = searched.part.job, self._limits
+        if job.decoded.is_set() and time.monotonic() > limits.deadline + GRACE_SECONDS:
             return Finished(job, [])
-        outcomes = landed.part.search.outcomes(landed.runs, landed.states, landed.ending, limits)
-        if landed.ending.stopped_by != "gap":  # the outcomes of such a test may all be discarded
-            job.decoded = True
+        outcomes = searched.part.search.outcomes(
+            searched.runs, searched.states, searched.ending, limits
+        )
+        if searched.ending.stopped_by != "gap":  # the outcomes of such a test may all be discarded
+            job.decoded.set()
         return Finished(job, outcomes)
 
 
-def _joined(alike: list[Landed]) -> Landed:
+def _joined(alike: list[Searched]) -> Searched:
     if len(alike) == 1:
         return alike[0]
     states = trees.concatenate([own.states for own in alike])
     return alike[0]._replace(runs=[run for own in alike for run in own.runs], states=states)
 
 
-def _pieces(landed: Landed) -> Iterator[Landed]:
+def _pieces(searched: Searched) -> Iterator[Searched]:
     """The runs in tasks. Of runs that the time limit cut short, the most promising come first."""
-    count, size = len(landed.runs), 1
-    if landed.part.search.decodes_arrays:
-        size = max(1, min(TASK_RUNS, TASK_BYTES * count // trees.size(landed.states)))
-    if landed.ending.stopped_by == "time_limit" and count > size:
-        last = -1 if landed.part.search.program.must_finish else landed.ending.steps - 1
-        order = np.argsort(landed.part.search.curves(landed.states)[:, last], kind="stable")
-        runs = [landed.runs[at] for at in order]
-        landed = landed._replace(runs=runs, states=trees.take(landed.states, order))
+    count, size = len(searched.runs), 1
+    if searched.part.search.decodes_arrays:
+        size = max(1, min(TASK_RUNS, TASK_BYTES * count // trees.size(searched.states)))
+    if searched.ending.stopped_by == "time_limit" and count > size:
+        last = -1 if searched.part.search.program.must_finish else searched.ending.steps - 1
+        order = np.argsort(searched.part.search.curves(searched.states)[:, last], kind="stable")
+        runs = [searched.runs[at] for at in order]
+        searched = searched._replace(runs=runs, states=trees.take(searched.states, order))
     for first in range(0, count, size):
         kept = slice(first, first + size)
-        yield landed._replace(runs=landed.runs[kept], states=trees.take(landed.states, kept))
+        yield searched._replace(runs=searched.runs[kept], states=trees.take(searched.states, kept))

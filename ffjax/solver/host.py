@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Self, TypeVar
 
@@ -84,18 +84,23 @@ class HostTime:
 
 
 class Host:
-    """Runs tasks on all cores, in the order given."""
+    """Runs tasks on all cores, in the order given.
+
+    Once it has been left, no task starts, and a task under way ends at its next device call.
+    """
 
     def __init__(self, clock: HostTime) -> None:
         self._clock = clock
         self._cores = threading.Semaphore(cores())
         self._pool = ThreadPoolExecutor(cores(), "ffjax-host")
         self._groups = ThreadPoolExecutor(1, "ffjax-gather")
+        self._closed = threading.Event()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._closed.set()
         for pool in (self._pool, self._groups):
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -105,6 +110,7 @@ class Host:
         self._cores.acquire()
         self._clock.start()
         try:
+            self._require_open()
             return task(item)
         finally:
             self._clock.stop()
@@ -132,7 +138,7 @@ class Host:
         def work(item: Item, answer: Future[Answer]) -> None:
             try:
                 answer.set_result(self.run(task, item, gathering))
-            except Exception as error:
+            except BaseException as error:
                 answer.set_exception(error)
             finally:
                 gathering.leave()
@@ -143,8 +149,13 @@ class Host:
         for thread in threads:
             thread.join()
 
+    def _require_open(self) -> None:
+        if self._closed.is_set():
+            raise CancelledError
+
     @contextmanager
     def paused(self) -> Iterator[None]:
+        self._require_open()
         self._clock.stop()
         self._cores.release()
         try:

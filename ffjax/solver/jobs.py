@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -50,7 +51,8 @@ class Job:
     runs: Sequence[Run]
     begun: bool = False
     """Whether any run has been started. Past the deadline, only a job without one gets more."""
-    decoded: bool = False
+    decoded: threading.Event = field(default_factory=threading.Event)
+    """Set by the host thread that first decodes one of its runs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ class Subjob:
     runs: Sequence[Run]
 
 
-class Landed(NamedTuple):
+class Searched(NamedTuple):
     """Runs of one part that the device has finished with."""
 
     part: Subjob
@@ -76,5 +78,5 @@ class Finished(NamedTuple):
     outcomes: list[Outcome]
 
 
-Event = Landed | Finished | None
+Event = Searched | Finished | None
 """What the batches report. None only says that time has passed."""

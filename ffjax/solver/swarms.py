@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent import futures
@@ -15,7 +14,8 @@ import jax
 import numpy as np
 
 from ffjax.batch import single
-from ffjax.batch.kernel import Flight, Kernel, wait
+from ffjax.batch.kernel import Calls, Kernel, wait
+from ffjax.batch.pace import Pace
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, is_out_of_memory
 from ffjax.batch.trees import signature, take
@@ -24,9 +24,9 @@ from ffjax.problems.run import NO_LIMITS, Limits, Run
 from ffjax.problems.settings import settings_of
 from ffjax.solver.decoding import Decoder
 from ffjax.solver.host import SLICE_SECONDS, call_device, device_time, until_done
-from ffjax.solver.jobs import Ending, Event, Finished, Landed, Progress, Subjob
+from ffjax.solver.jobs import Ending, Event, Finished, Progress, Searched, Subjob
 
-IN_FLIGHT = 4
+QUEUED_BATCHES = 4
 """Batches queued, so that no core or GPU idles while the host collects an earlier one."""
 
 
@@ -60,7 +60,7 @@ def compile_ahead(runner: Runner, outline: Callable[[], Sequence[Program]], run:
 
     Only on a CPU, where the width of a batch does not depend on the runs that share it.
     """
-    if runner.is_cold and runner.platform == "cpu" and runner.lanes > 1:
+    if runner.is_cold and not runner.accelerated and runner.lanes > 1:
         for program in runner.ahead(outline).result():
             runner.ahead(single.prepare, runner, program, settings_of([run]))
 
@@ -74,7 +74,7 @@ class Swarms:
         self._decoder, self._limits, self._progress = decoder, limits, progress
         self._search = search = parts[0].search
         # On a CPU even one case takes the program for many, so that it is rounded as in a batch.
-        alone = len(parts) == 1 and search.runner.platform != "cpu"
+        alone = len(parts) == 1 and search.runner.accelerated
         self._own_data = search.has_variants and not alone
         pairs = [[(part, run) for run in part.runs] for part in parts]
         # With a time limit the parts take turns, so that each gets its share of the time.
@@ -82,8 +82,8 @@ class Swarms:
         ordered = (pair for row in rows for pair in row if pair)
         self._left = {number: _Entry(number, *pair) for number, pair in enumerate(ordered)}
 
-    def fly(self) -> Iterator[Event]:
-        """The runs as they land. If a batch does not fit in memory, narrower ones are tried."""
+    def events(self) -> Iterator[Event]:
+        """The runs as they finish. If a batch does not fit in memory, narrower ones are tried."""
         if not self._due():
             return
         runner, program = self._search.runner, self._search.program
@@ -118,58 +118,58 @@ class Swarms:
         return iter(self._left.values()) if self._left else None
 
     def _queued(self, kernel: Kernel) -> Iterator[Event]:
-        """A run is a single call from start to end, and the host never interrupts it."""
+        """With no limit to watch, several whole batches are queued at a time."""
         steps, waiting = self._search.program.steps, iter(list(self._left.values()))
-        flying: deque[tuple[list[_Entry], futures.Future[Any]]] = deque()
+        queue: deque[tuple[list[_Entry], futures.Future[Any]]] = deque()
         collector = futures.ThreadPoolExecutor(1, "ffjax-collect")
         try:
             while self._left:
-                while len(flying) < IN_FLIGHT and (batch := list(islice(waiting, kernel.size))):
+                while len(queue) < QUEUED_BATCHES and (batch := list(islice(waiting, kernel.size))):
                     settings, data = self._arrays(batch)
-                    flight = kernel.advance(settings, range(steps), data=data)
-                    flying.append((batch, collector.submit(kernel.gather, flight, len(batch))))
-                batch, states = flying.popleft()
+                    calls = kernel.advance(settings, range(steps), data=data)
+                    queue.append((batch, collector.submit(kernel.gather, calls, len(batch))))
+                batch, states = queue.popleft()
                 yield from until_done([states])
                 self._show(len(batch))
-                yield from self._land(batch, states.result(), Ending(steps))
+                yield from self._finish(batch, states.result(), Ending(steps))
         finally:
             collector.shutdown(wait=False, cancel_futures=True)
 
     def _watched(self, kernel: Kernel) -> Iterator[Event]:
         """The same steps in slices, with a look at the clock and the gap between them."""
-        program, limits, stride = self._search.program, self._limits, 1
+        program, limits = self._search.program, self._limits
+        pace = Pace(SLICE_SECONDS, kernel.block)
         while due := self._due():
             batch = list(islice(due, kernel.size))
             (settings, data), step = self._arrays(batch), 0
             tests_gap = limits.gap is not None and not program.must_finish
             tests_gap &= any(entry.part.search.bound is not None for entry in batch)
-            flight: Flight = []
+            calls: Calls = []
             while step < program.steps and any(entry.number in self._left for entry in batch):
-                # The gap is tested after 1, 2, 4... steps: a run must not depend on the clock.
-                test_at = 1 << step.bit_length() if tests_gap else math.inf
-                steps = range(step, int(min(step + stride, test_at, program.steps)))
-                began = time.perf_counter()
-                wait(flight := kernel.advance(settings, steps, flight, data=data))
-                pace = (time.perf_counter() - began) / len(steps)
-                stride, step = max(1, int(SLICE_SECONDS / pace)), steps.stop
+                # The gap is tested after 1, 2, 4... blocks: a run must not depend on the clock.
+                doubled = kernel.block << (step // kernel.block).bit_length()
+                test_at = min(doubled, program.steps) if tests_gap else program.steps
+                with pace.timed_slice(range(step, test_at)) as steps:
+                    wait(calls := kernel.advance(settings, steps, calls, data=data))
+                step = steps.stop
                 self._show(len(batch) * len(steps) / program.steps)
                 if not limits.seconds_left:
                     break
                 if step == test_at < program.steps:
-                    yield from self._within_gap(batch, kernel.gather(flight, len(batch)), step)
+                    yield from self._within_gap(batch, kernel.gather(calls, len(batch)), step)
                 yield None
             self._show(len(batch) * (1 - step / program.steps))
             cut = step < program.steps
             if cut and program.must_finish:
-                flight = kernel.advance(settings, range(step, program.steps), flight, True, data)
+                calls = kernel.advance(settings, range(step, program.steps), calls, True, data)
             ending = Ending(step, "time_limit" if cut else None)
-            yield from self._land(batch, kernel.gather(flight, len(batch)), ending)
+            yield from self._finish(batch, kernel.gather(calls, len(batch)), ending)
 
     def _within_gap(self, batch: list[_Entry], states: Any, steps: int) -> Iterator[Finished]:
         """The outcomes of the runs that are now proven good enough."""
         entries = {(own.part.job, own.run): own for own in batch if own.number in self._left}
-        landed = list(self._by_part(batch, states, Ending(steps, "gap")))
-        for job, outcomes in self._decoder.now(landed):
+        searched = list(self._by_part(batch, states, Ending(steps, "gap")))
+        for job, outcomes in self._decoder.now(searched):
             good = []
             for outcome in outcomes:
                 if not self._limits.within_gap(outcome.cost, outcome.bound):
@@ -179,17 +179,17 @@ class Swarms:
                     good.append(outcome)
             yield Finished(job, good)
 
-    def _land(self, batch: list[_Entry], states: Any, ending: Ending) -> list[Landed]:
-        landed = list(self._by_part(batch, states, ending))
+    def _finish(self, batch: list[_Entry], states: Any, ending: Ending) -> list[Searched]:
+        searched = list(self._by_part(batch, states, ending))
         for entry in batch:
             self._leave(entry)
-        return landed
+        return searched
 
     def _leave(self, entry: _Entry) -> None:
         self._left.pop(entry.number, None)
         entry.part.job.begun = True
 
-    def _by_part(self, batch: list[_Entry], states: Any, ending: Ending) -> Iterator[Landed]:
+    def _by_part(self, batch: list[_Entry], states: Any, ending: Ending) -> Iterator[Searched]:
         """The states of a batch's runs that have not ended already."""
         places: dict[Subjob, list[int]] = {}
         for at, entry in enumerate(batch):
@@ -197,7 +197,7 @@ class Swarms:
                 places.setdefault(entry.part, []).append(at)
         for part, own in places.items():
             kept = states if len(own) == len(batch) else take(states, own)
-            yield Landed(part, [batch[at].run for at in own], kept, ending)
+            yield Searched(part, [batch[at].run for at in own], kept, ending)
 
     def _arrays(self, batch: list[_Entry]) -> tuple[Any, Any]:
         """A batch's settings, and its runs' data unless all have that of the kernel's program."""

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 from ffjax.problems.run import Limits, Outcome, Run
 from ffjax.solver.decoding import Decoder
 from ffjax.solver.host import GATHERED, Host, HostTime, until_done
-from ffjax.solver.jobs import Event, Finished, Job, Landed, Progress, Subjob
+from ffjax.solver.jobs import Event, Finished, Job, Progress, Searched, Subjob
 
 if TYPE_CHECKING:
     from ffjax.solver.base import AnySolver, BaseSolver
@@ -44,7 +44,7 @@ def run_together(
         decoder = Decoder(decoding, limits)
         windows = _Windows((Job(*job) for job in jobs if job[1]), limits, preparing, ledger)
         for event in windows.events(decoder, progress):
-            if isinstance(event, Landed):
+            if isinstance(event, Searched):
                 decoder.add(event)
             elif event is not None:
                 yield from ledger.deliver([event])
@@ -85,8 +85,11 @@ class _Ledger:
             return
         self._deduct_compilation()
         self._busy += time.perf_counter() - self._began
-        search, host = max(self._busy, 0.0), self.host.seconds - self._host_charged
-        self._busy, self._host_charged = 0.0, self._host_charged + host
+        host = self.host.seconds - self._host_charged
+        # Host threads also work while the clock is stopped for a compilation or for the caller.
+        # That work is search too. It is charged now, and taken off the next outcomes' time.
+        search = max(self._busy, host)
+        self._busy, self._host_charged = self._busy - search, self._host_charged + host
         count = sum(map(len, by_job.values()))
         for job, outcomes in by_job.items():
             job.solver.charge(search * len(outcomes) / count, host * len(outcomes) / count)
@@ -119,7 +122,7 @@ class _Windows:
             tasks = self._prepare(following)
             searched = {part.job for part in parts}
             yield from self._solve_directly([j for j in window if j not in searched], progress)
-            yield from self._fly(parts, decoder, progress)
+            yield from self._search(parts, decoder, progress)
             self._pace = (time.monotonic() - began) / len(window)
             # Decoding may still compile for the window that has just ended.
             self._ledger.release(job.solver for job in earlier)
@@ -175,7 +178,7 @@ class _Windows:
                 progress(len(job.runs))
             yield Finished(job, [replace(outcome, run=run) for run in job.runs])
 
-    def _fly(
+    def _search(
         self, parts: list[Subjob], decoder: Decoder, progress: Progress | None
     ) -> Iterator[Event]:
         if not parts:  # the controls do without JAX
@@ -186,4 +189,4 @@ class _Windows:
         for part in parts:
             batches.setdefault(batch_key(part), []).append(part)
         for alike in batches.values():
-            yield from Swarms(alike, decoder, self._limits, progress).fly()
+            yield from Swarms(alike, decoder, self._limits, progress).events()

@@ -52,7 +52,7 @@ def test_the_search_has_no_host_callback_and_no_float64(method, name):
     )
     assert all(leaf.dtype.itemsize <= 4 for leaf in jax.tree.leaves(program.data))
     settings = settings_of([Run(8, 10, 1, 1, 1, 1)])
-    layout = kernel.CallLayout(WIDTH, block=kernel.block_of(program, "gpu"))
+    layout = kernel.CallLayout(WIDTH, block=kernel.block_of(program))
     assert_fit_for_a_gpu(kernel.trace(program, settings, layout, jax.devices()[:1]))
 
 

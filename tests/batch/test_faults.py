@@ -46,10 +46,10 @@ def program_of(function):
 
 
 def costs(kernel, *spans):
-    flight = None
+    calls = None
     for span in spans:
-        flight = kernel.advance(RUNS, span, flight)
-    return kernel.gather(flight, 5).search.curve
+        calls = kernel.advance(RUNS, span, calls)
+    return kernel.gather(calls, 5).search.curve
 
 
 @pytest.mark.parametrize("opened", ["folder", "file"])
@@ -119,7 +119,8 @@ def test_a_gpus_fixed_blocks_change_no_result_and_its_memory_sets_the_width(monk
     program, own = program_of(lambda x: jnp.sum(x * x)), runner.Runner("cpu")
     with Kernel(own, program, RUNS, 8) as kernel:
         expected = costs(kernel, range(41))
-    monkeypatch.setattr("ffjax.batch.kernel.block_of", lambda *_: 16)
+    monkeypatch.setattr(runner.Runner, "accelerated", True)
+    own = runner.Runner("cpu")
     with Kernel(own, program, RUNS, 8) as kernel:
         assert costs(kernel, range(3), range(3, 41)) == pytest.approx(expected, rel=1e-3, abs=1e-6)
         sizes = kernel._compiled.memory_analysis()
@@ -150,7 +151,7 @@ def test_batched_factorisations_on_every_core_do_not_deadlock():
     matrix = np.random.default_rng(0).random((40, 40), np.float32)
     program = program_of(partial(largest_eigenvalue, matrix + matrix.T))
     with Kernel(runner.Runner("cpu"), program, RUNS, 4) as kernel:
-        flight = kernel.advance(RUNS, range(10))
-        for call in flight:
+        calls = kernel.advance(RUNS, range(10))
+        for call in calls:
             call.result(timeout=120)
-        assert (kernel.gather(flight, 5).search.best_cost < 1).all()
+        assert (kernel.gather(calls, 5).search.best_cost < 1).all()

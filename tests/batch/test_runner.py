@@ -89,9 +89,9 @@ def test_a_slow_core_holds_up_no_other(monkeypatch):
 
     monkeypatch.setattr(Kernel, "_call", stalling)
     with Kernel(runner.Runner("cpu"), program, runs([0]), 1) as kernel:
-        flights = [kernel.advance(runs([at, at + 100]), range(31)) for at in range(3)]
-        assert len(kernel.gather(flights[-1], 2).best_cost) == 2
-        assert not flights[0][0].done()
+        batches = [kernel.advance(runs([at, at + 100]), range(31)) for at in range(3)]
+        assert len(kernel.gather(batches[-1], 2).best_cost) == 2
+        assert not batches[0][0].done()
         released.set()
 
 
