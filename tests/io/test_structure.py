@@ -161,6 +161,19 @@ def test_a_second_lettered_curve_is_not_added_to_the_costs(tmp_path, headers):
     assert cost(settled(tmp_path)) == pytest.approx(795.74, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("headers", "linear", "start"),
+    [
+        ("Marginal cost,Price,start_cost,# -", 20, 500),
+        ("Fuel cost ($/MWh),VOM,start_cost,Warm start cost", 23, 500),
+        ("cost_linear,# -,start_cost,Non-fuel start cost", 20, 1200),
+    ],
+)
+def test_only_the_parts_of_a_cost_are_offered_as_a_sum(tmp_path, headers, linear, start):
+    [unit] = settled(folder(tmp_path, f"unit,p_max,{headers}\nG,2000,20,3,500,700\n")).units
+    assert (unit.cost_linear, unit.start_costs) == (linear, ((0, start),))
+
+
 @pytest.mark.parametrize("content", ["", "\r\n", ",,\n", "period,Sun\n"])
 def test_an_empty_table_of_a_system_is_refused(tmp_path, content):
     folder(tmp_path, renewables="unit,p_max\nSun,50\n", profiles=content)

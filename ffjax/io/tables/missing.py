@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ffjax.io.cells.abbreviations import fits, split_measure
-from ffjax.io.cells.measures import POWER
+from ffjax.io.cells.measures import PLAIN, POWER
 from ffjax.io.cells.names import Roster
 from ffjax.io.cells.words import folded, spaced, word_set, words
 from ffjax.io.findings import quoted
@@ -45,7 +45,7 @@ def missing_column_faults(
         )
     for column in (c for c in numeric if c not in faults and np.nan_to_num(table.peek(c)).any()):
         if names := _akin(table, table.headers[column]):
-            faults[column] = f"is not read, and the table has no {' or '.join(names)}", names
+            faults[column] = f"is not read, and the table has no {names[0]}", names
     return faults
 
 
@@ -122,11 +122,11 @@ def _akin(table: Table, header: str) -> list[str]:
     said, scores = set(words(spaced(text))), {}
     said |= {"flow"} if re.match(r"q([_ ]|\w{,4}$)", folded(text).strip()) else set()  # its symbol
     for name, column in () if is_descriptive(header) else table.layout.columns.items():
-        if name in table.columns or column.rare or changes_kind(header, column.quantity):
+        if name in table.columns or column.rare or column.quantity in (None, PLAIN):
             continue
         shared = said.intersection(words(f"{name} {column.also}"))
         # MW and MWh are judged apart: every table refuses them.
         is_measured = fits(measure, column.quantity) and not fits(measure, POWER)
-        if column.quantity and (shared - _GENERAL or is_measured):
+        if (shared - _GENERAL or is_measured) and not changes_kind(header, column.quantity):
             scores[name] = len(shared) + is_measured
     return sorted(scores, key=scores.__getitem__, reverse=True)[:3]

@@ -16,6 +16,7 @@ from ffjax.io.tables.guesses import question_guesses
 from ffjax.io.tables.locate import WIDEST, Header, find_header
 from ffjax.io.tables.remarks import remark_rows
 from ffjax.io.tables.table import Table
+from ffjax.io.tables.unknown import is_part_of_a_cost
 from ffjax.io.tables.unread import judge_unread
 
 _LABELS = ("unit", "line", "plant", "technology", "bus", "period", "day", "month", "year")
@@ -89,7 +90,8 @@ def _ask_which(table: Table, name: str, second: int) -> None:
     if table.layout.is_additive(name):
         stated = [(c, name, split_measure(table.headers[c])[1]) for c in (first, second)]
         both_lines = "\n".join(table.line(*reading) for reading in stated)
-        lines.insert(len(lines) * (table.layout.name == "demand"), both_lines)
+        are_parts = any(is_part_of_a_cost(table.headers[column]) for column in (first, second))
+        lines.insert(0 if are_parts else len(lines), both_lines)
     for column in (first, second):
         is_fuel = name == "cost_linear" and "fuel" in words(spaced(table.headers[column]))
         if is_fuel and any(heading and heading.name == "heat_rate" for heading in table.headings):

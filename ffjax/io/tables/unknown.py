@@ -88,6 +88,12 @@ def has_foreign_stem(header: str) -> bool:
     return bool(_COGNATES.search(folded(spaced(header)).replace("_", " ")))
 
 
+def is_part_of_a_cost(header: str) -> bool:
+    """Whether a header names the fuel's or the upkeep's part of a cost, which others add to."""
+    is_upkeep = re.search(r"o ?[&y] ?m|(\b|_|var|v)om(\b|_)", folded(spaced(header)))
+    return bool(is_upkeep) or "fuel" in words(spaced(header))
+
+
 def is_state(header: str) -> bool:
     """Whether a header asks if a row is in service."""
     parts = set(words(spaced(header)))

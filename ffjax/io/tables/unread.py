@@ -26,6 +26,7 @@ from ffjax.io.tables.unknown import (
     is_descriptive,
     is_in_service,
     is_label,
+    is_part_of_a_cost,
     is_remark,
     is_state,
 )
@@ -99,7 +100,7 @@ def _fault(table: Table, column: int) -> Fault | None:
         or not np.nan_to_num(table.peek(column)).any()
     ):
         return None
-    if meanings and layout.columns[meanings[0]].dispensable:
+    if meanings and meanings[0] and layout.columns[meanings[0]].dispensable:
         return None
     if meanings or has_constraint_stem(header):
         return _UNHONOURED, meanings
@@ -180,7 +181,11 @@ def _meanings(table: Table, column: int) -> list[str]:
     is_unpriced = "heat_rate" in table.columns and "fuel_price" not in table.columns
     if not names and is_unpriced and "cost" in words(spaced(header)):
         names = ["fuel_price"]
-    return sorted(names, key=lambda name: name in table.columns or name in table.suggested)
+    fed = [name for name in names if name in table.columns or name in table.suggested]
+    titles = [header, *(table.title(name) for name in fed if name in table.columns)]
+    # A second column for one cost is likelier another version of it than a part of it.
+    are_parts = any(map(is_part_of_a_cost, titles)) or table.layout.name == "demand"
+    return [name for name in names if name not in fed] + [""] * bool(fed and not are_parts) + fed
 
 
 def _is_money(table: Table, header: str) -> bool:
