@@ -1,19 +1,14 @@
-"""A family of small, tight and feasible systems that mixes every rule, each drawn from a seed.
-
-A schedule is drawn first. The demand is what that schedule supplies, and the limits are fitted to
-it with little to spare. So every system has a feasible schedule, though seldom a cheap one.
-"""
+"""Units, stores, reservoirs and a network, each with a schedule that it can follow."""
 
 from __future__ import annotations
 
 import math
-import random
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
-from ffjax.check import account, headroom, line_loading
+from experiments.family.draw import Draw
 from ffjax.model import (
     Case,
     Line,
@@ -31,82 +26,7 @@ MOST_UNIT_PERIODS = 200
 """The most units × periods, so that `method=milp` proves most optima within a second or two."""
 
 
-def system(seed: int) -> Case:
-    """5 to 25 units on 3 to 12 buses or on one, over 8 to 24 periods."""
-    return drawn(seed)[0]
-
-
-def drawn(seed: int) -> tuple[Case, Schedule]:
-    """The system of this seed, and the feasible schedule to which it was fitted."""
-    draw = Draw.of(seed)
-    case, schedule = _resources(draw, f"family-{seed}")
-    case = _with_line_limits(draw, case, schedule)
-    case = _with_reserve(draw, case, schedule)
-    return _with_emission_rules(draw, case, schedule), schedule
-
-
-@dataclass(frozen=True)
-class Draw:
-    """A random stream, and the choices that all parts of one system share."""
-
-    rng: random.Random
-    step_minutes: int
-    buses: tuple[str, ...]
-    mw: float
-    """The scale of power: 0.001 makes an island's units of some tens of kW."""
-    money: float
-    """The scale of prices: 15,000 is rupiah."""
-    ramp_rule: RampRule
-    negative_prices: bool
-    quadratic_costs: bool
-    shape: np.ndarray
-    """The day's load by period, from 0 to 1."""
-
-    @classmethod
-    def of(cls, seed: int) -> Draw:
-        rng = random.Random(f"family {seed}")
-        clock = np.linspace(0, rng.uniform(1, 3) * math.pi, rng.choice([8, 8, 8, 12, 12, 16, 24]))
-        buses = rng.randint(3, 12) if rng.random() < 0.75 else 0
-        return cls(
-            rng=rng,
-            step_minutes=rng.choice([60, 60, 60, 60, 30, 15, 5]),
-            buses=tuple(f"B{k + 1}" for k in range(buses)) or ("",),
-            mw=rng.choice([1, 1, 1, 1, 10, 0.001]),
-            money=rng.choice([1, 1, 1, 1, 15_000]),
-            ramp_rule=rng.choice([RampRule.TABLES] * 5 + [RampRule.PGLIB, RampRule.UCJL]),
-            negative_prices=rng.random() < 0.25,
-            quadratic_costs=rng.random() < 0.3,
-            shape=(1 + np.sin(clock + rng.uniform(0, 2 * math.pi))) / 2,
-        )
-
-    @property
-    def hours(self) -> float:
-        return self.step_minutes / 60
-
-    @property
-    def periods(self) -> int:
-        return len(self.shape)
-
-    def chance(self, probability: float) -> bool:
-        return self.rng.random() < probability
-
-    def series(self, low: float, high: float) -> np.ndarray:
-        return np.array([self.rng.uniform(low, high) for _ in self.shape])
-
-    def span(self) -> slice:
-        """Some consecutive periods."""
-        first = self.rng.randrange(self.periods)
-        return slice(first, min(self.periods, first + self.rng.randint(1, self.periods // 2)))
-
-    def margin(self) -> float:
-        """The factor by which a limit exceeds what the drawn schedule needs."""
-        return self.rng.choice([1.01, 1.05, 1.2, 1.5])
-
-    def price(self, low: float, high: float) -> float:
-        return round(self.rng.uniform(low, high), 2) * self.money
-
-
-def _resources(draw: Draw, name: str) -> tuple[Case, Schedule]:
+def resources(draw: Draw, name: str) -> tuple[Case, Schedule]:
     """Every resource with its schedule, and the demand that they meet. Lines have no limits yet."""
     rng = draw.rng
     most = min(25, MOST_UNIT_PERIODS // draw.periods)
@@ -378,48 +298,3 @@ def _network(draw: Draw, size: float) -> tuple[Network | None, np.ndarray]:
         load_share=shares / shares.sum(),
         loads=np.zeros((draw.periods, len(buses))),
     ), sent
-
-
-def _with_line_limits(draw: Draw, case: Case, schedule: Schedule) -> Case:
-    """Limit most lines to a little over their largest flow, intact and after any outage."""
-    network = case.network
-    if network is None:
-        return case
-    # With equal limits, the state that loads a line most is the one with its largest flow.
-    alike = tuple(replace(line, limit=1.0, emergency_limit=None) for line in network.lines)
-    probe = replace(case, network=replace(network, branches=alike + network.links))
-    loading = line_loading(probe, schedule)
-    floor = 0.02 * float(case.demand.mean())
-    intact = np.maximum(np.abs(loading.flow).max(axis=0), floor).tolist()
-    worst = np.maximum(loading.worst_flow.max(axis=0), floor).tolist()
-    lines = []
-    for line, usual, most in zip(network.lines, intact, worst, strict=True):
-        margin = draw.margin()
-        limits = [(usual * margin, most * margin), (most * margin, None), (math.inf, None)]
-        limit, emergency = draw.rng.choices(limits, [2, 2, 1])[0]
-        lines.append(replace(line, limit=limit, emergency_limit=emergency))
-    return replace(
-        case,
-        network=replace(network, branches=(*lines, *network.links)),
-        overload_cost=draw.price(200, 2_000) if draw.chance(0.15) else None,
-    )
-
-
-def _with_reserve(draw: Draw, case: Case, schedule: Schedule) -> Case:
-    if draw.chance(0.35):
-        return case
-    held = headroom(case, schedule) @ [unit.gives_reserve for unit in case.units]
-    return replace(
-        case,
-        reserve=np.minimum(held / draw.margin(), case.demand * draw.rng.choice([0.05, 0.15])),
-        reserve_shortfall_cost=draw.price(100, 1_000) if draw.chance(0.15) else None,
-    )
-
-
-def _with_emission_rules(draw: Draw, case: Case, schedule: Schedule) -> Case:
-    emitted = float(account(case, schedule).emissions.sum())
-    return replace(
-        case,
-        emission_price=draw.price(5, 40) if draw.chance(0.2) else 0.0,
-        emission_cap=emitted * draw.rng.choice([1.001, 1.02]) if draw.chance(0.3) else None,
-    )
