@@ -3,39 +3,61 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ffjax.io import limits
 from ffjax.io.cells.headers import Layout
+from ffjax.io.cells.measures import POWER, Quantity
 from ffjax.io.cells.names import Roster
 from ffjax.io.cells.numbers import Numbers
+from ffjax.io.commitment_rules import commitment_faults
 from ffjax.io.files.sheet import Sheet
 from ffjax.io.findings import Findings, closest, quoted
 from ffjax.io.mapping import Mapping, literal
 from ffjax.io.rules import case_faults
 from ffjax.io.tables import system_layouts as system
-from ffjax.io.tables.availability import apply_availability
+from ffjax.io.tables.availability import Availability
+from ffjax.io.tables.commitment import read_commitment
+from ffjax.io.tables.constraints import read_constraints
 from ffjax.io.tables.demand import SERIES, Demand, read_demand, settle_step
 from ffjax.io.tables.fields import read_fields, records
 from ffjax.io.tables.guesses import question_scale, question_steps
 from ffjax.io.tables.losses import read_losses
 from ffjax.io.tables.reading import find_table
+from ffjax.io.tables.scenarios import ScenarioNames
 from ffjax.io.tables.series import Series
 from ffjax.io.tables.settings import read_settings
 from ffjax.io.tables.table import Table
 from ffjax.io.tables.totals import drop_plain_totals
 from ffjax.io.tables.units import Thermal, read_units
 from ffjax.io.tables.unknown import is_footnote, is_summary
+from ffjax.io.tables.water_curves import read_water_curves
 from ffjax.model import Case, Line, Network, Renewable, Reservoir, Storage, Unit
+from ffjax.model.uncertainty import check_scenarios
 
 Record = dict[str, Any]
 Placed = TypeVar("Placed", Unit, Renewable, Storage, Reservoir)
 
 _ONE_BUS = "there are no lines, so all buses are one"
 _SUPPLIES = ("renewables", "storage", "reservoirs")
+_NOT_FIELDS = ("separate_buses", "sampled")
+_CAPPED = {
+    "renewable_available": "renewables",
+    "storage_available": "storage",
+    "reservoir_available": "reservoirs",
+    "branch_available": "lines",
+}
+_NO_DEMAND = (
+    "there is no demand: it needs demand.csv, or loads.csv with a column period and one a bus"
+)
+_NO_SUPPLY = (
+    "there is no supply: it needs a row in units.csv, renewables.csv, storage.csv or reservoirs.csv"
+)
 
 
 class Assembly:
@@ -48,6 +70,8 @@ class Assembly:
         self.tables: dict[str, Table] = {}
         self.series: dict[str, Series] = {}
         self._peers: list[Numbers] = []
+        self._stacks: dict[str, np.ndarray] = {}
+        """`Case.series` as read, each with a first axis over the scenarios, or of length 1."""
         for kind in sheets:
             layout = system.TABLES[kind]
             if layout.required and not layout.values and layout is not system.BUSES:
@@ -56,50 +80,77 @@ class Assembly:
     def case(self) -> Case | None:
         """The case, or None if it has faults. They go to the findings."""
         settings = self._settings()
+        is_separate, is_sampled = (settings.pop(name, False) for name in _NOT_FIELDS)
         thermal = self._thermal(settings)
         listed = {kind: self._records(kind) for kind in (*_SUPPLIES, "lines")}
-        is_separate = settings.pop("separate_buses", False)
         buses = self._buses(listed["lines"], is_separate)
-        roster = Roster([unit.name for unit in thermal.units]) if thermal else None
+        names = {kind: [record["name"] for record in listed[kind]] for kind in listed}
+        names["units"] = [unit.name for unit in thermal.units] if thermal else []
         bus_roster = Roster([bus["bus"] for bus in buses], "bus")
         self._find_series(system.LOADS, bus_roster)
+        if thermal:
+            self._find_resource_series(names)
+        timed = [self.tables[kind] for kind in ("demand", "availability") if kind in self.tables]
+        timed += [series.table for series in self.series.values()]
+        self._scenarios = scenarios = ScenarioNames(self.tables.get("scenarios"), timed)
         demand = self._demand(settings)
 
-        available = kron = None
         if thermal and demand:
-            periods, lines = demand.timeline.length, listed["lines"]
-            size = len(thermal.units) + sum(len(listed[kind]) for kind in _SUPPLIES)
-            limits.check_size(self.name, size, periods)
-            outages = sum(line["contingency"] for line in lines)
-            limits.check_network(self.name, len(buses), len(lines), outages, periods)
-            available = np.tile([float(unit.p_max) for unit in thermal.units], (periods, 1))
-        if "availability" in self.tables:
-            timeline = demand.timeline if demand else None
-            apply_availability(self.tables["availability"], roster, timeline, available)
-        if roster and "losses" in self.sheets:
-            kron = read_losses(self.sheets["losses"], roster, self._peers, self.findings)
-        for table in self.tables.values():
-            table.note_decimals()
-        if not thermal or not demand or available is None:
+            self._check_size(names, buses, listed["lines"], demand.timeline.length)
+        everything = Roster([*names["units"], *chain(*(names[kind] for kind in listed))])
+        availability = Availability(
+            self.tables.get("availability"),
+            everything if thermal else None,
+            demand.timeline if demand else None,
+            scenarios,
+        )
+        if thermal and "losses" in self.sheets:
+            roster = Roster(names["units"])
+            settings["kron"] = read_losses(
+                self.sheets["losses"], roster, self._peers, self.findings
+            )
+        if not (thermal and demand):
+            if not self.findings.count:
+                self.findings.error(self.name, _NO_DEMAND if thermal else _NO_SUPPLY)
             return None
 
         self._demand_read = demand
         settings["step_minutes"] = demand.step
-        series: dict[str, Any] = demand.series
+        p_max = np.array([unit.p_max for unit in thermal.units], float)
+        zeros: dict[str, Any] = {name: np.zeros(demand.timeline.length) for name in SERIES}
         case = Case(
             name=self.name,
             units=thermal.units,
-            available=available,
-            kron=kron,
-            **series,
+            available=np.minimum(p_max, availability.caps(names["units"], common=True)[0]),
+            **zeros,
             **settings,
         )
+        self._stacks |= demand.series
+        self._stacks["available"] = np.minimum(p_max, availability.caps(names["units"]))
+        for name, kind in _CAPPED.items():
+            self._stacks[name] = availability.caps(names[kind])
         case = self._with_resources(case, thermal, listed)
         case = self._with_network(case, buses, bus_roster, listed["lines"], is_separate)
+        case = self._with_stacks(case, is_sampled)
+        bounds, terms = self.tables.get("constraints"), self.tables.get("terms")
+        case = replace(case, constraints=read_constraints(bounds, terms, case, demand.timeline))
+        case = self._with_commitment(case)
+        for table in self.tables.values():
+            table.note_decimals()
         self._question(case)
         if not self.findings.count:
             self._check(case, thermal)
         return None if self.findings.count else case
+
+    def _check_size(
+        self, names: dict[str, list[str]], buses: list[Record], lines: list[Record], periods: int
+    ) -> None:
+        size = sum(len(names[kind]) for kind in ("units", *_SUPPLIES))
+        limits.check_size(self.name, size, periods)
+        outages = sum(line["contingency"] for line in lines)
+        limits.check_network(self.name, len(buses), len(lines), outages, periods)
+        width = max(size, len(buses), len(lines))
+        check_scenarios(self.name, len(self._scenarios.names), width, periods)
 
     def _find_table(self, layout: Layout) -> None:
         rules = self.mapping.rules(layout.name)
@@ -150,14 +201,28 @@ class Assembly:
 
     def _demand(self, settings: Record) -> Demand | None:
         step, loads = settings.get("step_minutes"), self.series.get("loads")
+        arrange = self._scenarios.rows
         if "demand" in self.tables:
-            return read_demand(self.tables["demand"], step, has_loads=bool(loads))
-        if "demand" in self.sheets or not loads or not (timeline := loads.timeline(step)):
+            return read_demand(self.tables["demand"], step, arrange, has_loads=bool(loads))
+        if "demand" in self.sheets or not (loads and loads.table.has("period")):
             return None
-        series = {name: np.zeros(timeline.length) for name in SERIES}
-        return Demand(timeline, series, settle_step(loads.table, timeline, step))
+        if not (rows := arrange(loads.table, step)):
+            return None
+        series = {name: np.zeros((1, rows.timeline.length)) for name in SERIES}
+        return Demand(rows.timeline, series, settle_step(loads.table, rows.timeline, step))
 
-    def _find_series(self, layout: Layout, roster: Roster) -> None:
+    def _find_resource_series(self, names: dict[str, list[str]]) -> None:
+        self._find_series(system.COSTS, Roster([*names["units"], *names["renewables"]]))
+        for layout in (system.PROFILES, system.PROFILES_MIN):
+            self._find_series(layout, Roster(names["renewables"], "renewable"))
+        filled = [*names["reservoirs"], *names["storage"]]
+        kind = "reservoir or store" if names["storage"] else "reservoir"
+        in_mw = dict.fromkeys(range(len(names["reservoirs"]), len(filled)), POWER)
+        self._find_series(system.INFLOWS, Roster(filled, kind), in_mw)
+
+    def _find_series(
+        self, layout: Layout, roster: Roster, quantities: dict[int, Quantity] | None = None
+    ) -> None:
         if (sheet := self.sheets.get(layout.name)) is None:
             return
         rules = self.mapping.rules(layout.name)
@@ -173,6 +238,7 @@ class Assembly:
             titles = series.titles[1:6]
             series = series if any(closest(t, roster.names[:5000], 0.75) for t in titles) else None
         if series and series.head + 1 < series.sheet.height:
+            series.quantities = quantities or {}
             series.match(roster)
             series.numbers.peers = self._peers
             self.series[layout.name] = series
@@ -183,74 +249,107 @@ class Assembly:
                 line=f"ignore {literal(self.findings.sources.get(layout.name, layout.name))}",
             )
 
-    def _read_series(self, layout: Layout, roster: Roster) -> dict[int, np.ndarray]:
-        if layout is not system.LOADS:
-            self._find_series(layout, roster)
-        series, demand = self.series.get(layout.name), self._demand_read
-        return series.read(demand.timeline, demand.step) if series and series.columns else {}
+    def _read_series(self, layout: Layout) -> dict[int, np.ndarray]:
+        """By scenario and period, for each name that has a column."""
+        series, (timeline, _, step) = self.series.get(layout.name), self._demand_read
+        return series.read(timeline, step, self._scenarios) if series and series.columns else {}
+
+    def _stacked(self, series: dict[int, np.ndarray], defaults: Sequence[float]) -> np.ndarray:
+        """By scenario, period and name. A name with no series has its default."""
+        count = max(map(len, series.values()), default=1)
+        stack = np.tile(np.array(defaults, float), (count, self._demand_read.timeline.length, 1))
+        for at, values in series.items():
+            stack[..., at] = values
+        return stack
 
     def _with_resources(
         self, case: Case, thermal: Thermal, listed: dict[str, list[Record]]
     ) -> Case:
-        periods, size = len(case.demand), len(case.units)
-        names = [record["name"] for record in listed["renewables"]]
-        costs = self._read_series(system.COSTS, Roster([*(u.name for u in case.units), *names]))
+        """The case with its other resources. Their series go to the stacks."""
+        zeros, size = np.zeros(len(case.demand)), len(case.units)
+        costs = self._read_series(system.COSTS)
         for at in sorted(set(thermal.unpriced) - costs.keys()):
             _report_unpriced(self.tables["units"], thermal.rows[at], case.units[at].name)
-        by_period = None
-        if any(at < size for at in costs):
-            by_period = np.tile([float(unit.cost_linear) for unit in case.units], (periods, 1))
-            for at in (at for at in costs if at < size):
-                by_period[:, at] = costs[at] + thermal.fuel_costs[at]
+        if own := {at: costs[at] + thermal.fuel_costs[at] for at in costs if at < size}:
+            self._stacks["cost_by_period"] = self._stacked(own, [u.cost_linear for u in case.units])
+        prices = {at - size: values for at, values in costs.items() if at >= size}
+        renewables = self._renewables(listed["renewables"], prices)
 
-        most = self._read_profiles(system.PROFILES, listed["renewables"])
-        least = self._read_profiles(system.PROFILES_MIN, listed["renewables"])
-        renewables = tuple(
-            self._renewable(record, most.get(at), least.get(at), costs.get(size + at))
-            for at, record in enumerate(listed["renewables"])
-        )
-        lakes = Roster([record["name"] for record in listed["reservoirs"]], "reservoir")
-        inflows = self._read_series(system.INFLOWS, lakes)
-        self._respell(listed["reservoirs"], "reservoirs", "downstream", lakes)
+        plants, stores = listed["reservoirs"], listed["storage"]
+        roster = Roster([record["name"] for record in plants], "reservoir")
+        self._respell(plants, "reservoirs", "downstream", roster)
+        for at, curve in read_water_curves(self.tables.get("water_curves"), roster).items():
+            plants[at] |= {"water_curve": curve, "water_value": None}
+        inflows = self._stacked(self._read_series(system.INFLOWS), [0.0] * len(plants + stores))
+        self._stacks["inflow"], self._stacks["storage_inflow"] = np.dsplit(inflows, [len(plants)])
         return replace(
             case,
-            cost_by_period=by_period,
             curtailable=renewables,
             storage=tuple(
                 Storage(**r | {"p_charge": r["p_max" if r["p_charge"] is None else "p_charge"]})
-                for r in listed["storage"]
+                for r in stores
             ),
-            reservoirs=tuple(
-                Reservoir(**record, inflow=inflows.get(at, np.zeros(periods)))
-                for at, record in enumerate(listed["reservoirs"])
-            ),
+            reservoirs=tuple(Reservoir(**record, inflow=zeros) for record in plants),
         )
 
-    def _renewable(
-        self,
-        record: Record,
-        most: np.ndarray | None,
-        least: np.ndarray | None,
-        cost: np.ndarray | None,
-    ) -> Renewable:
-        periods, name, p_max = self._demand_read.timeline.length, record["name"], record["p_max"]
-        if most is None:
-            most = np.full(periods, p_max)
-        elif (most > p_max + 1e-3).any():
+    def _renewables(
+        self, listed: list[Record], prices: dict[int, np.ndarray]
+    ) -> tuple[Renewable, ...]:
+        def stated(column: str) -> list[Any]:
+            return [record[column] for record in listed]
+
+        most = self._stacked(self._read_profiles(system.PROFILES, listed), stated("p_max"))
+        least = self._stacked(self._read_profiles(system.PROFILES_MIN, listed), stated("p_min"))
+        if any(stated("must_take")):
+            least = np.where(stated("must_take"), most, least)
+        peaks, cap = most.max(axis=(0, 1)), self._stacks["renewable_available"]
+        for at in np.flatnonzero(peaks > np.add(stated("p_max"), 1e-3)):
             action = "took as available, though above p_max, the profiles of"
-            self.findings.warn(self.sheets["profiles"].label, action, quoted(name))
-        if record["must_take"]:
-            least = most
-        return Renewable(
-            name,
-            np.full(periods, record["p_min"]) if least is None else least,
-            most,
-            bus=record["bus"],
-            technology=record["technology"],
-            cost=record["cost_linear"] if cost is None else cost,
-            emissions=record["emissions"],
-            variable=record["follows_weather"],
+            self.findings.warn(self.sheets["profiles"].label, action, quoted(listed[at]["name"]))
+        self._stacks["renewable_min"] = np.clip(least, -cap, cap)
+        self._stacks["renewable_max"] = np.clip(most, -cap, cap)
+        self._stacks["renewable_price"] = self._stacked(prices, stated("cost_linear"))
+        zeros = np.zeros(self._demand_read.timeline.length)
+        return tuple(
+            Renewable(
+                record["name"],
+                zeros,
+                zeros,
+                bus=record["bus"],
+                technology=record["technology"],
+                cost=prices[at][0] if at in prices else record["cost_linear"],
+                emissions=record["emissions"],
+                variable=record["follows_weather"],
+                capacity=max(record["p_max"], float(peaks[at])),
+            )
+            for at, record in enumerate(listed)
         )
+
+    def _with_stacks(self, case: Case, is_sampled: bool) -> Case:
+        """The case with its series, and with its scenarios if it has any."""
+        scenarios = self._scenarios
+        varying = {name: stack for name, stack in self._stacks.items() if _differs(stack)}
+        if is_sampled and not scenarios.is_plain:
+            # What every sample has out by chance is still no planned outage.
+            shape = len(scenarios.names), *case.available.shape
+            varying["available"] = np.broadcast_to(self._stacks["available"], shape)
+        common = {name: stack[0] for name, stack in self._stacks.items() if name not in varying}
+        case = case.with_series(**{name: np.ascontiguousarray(v) for name, v in common.items()})
+        if scenarios.is_plain:
+            return case
+        weights = None if self.findings.count else scenarios.probability
+        return case.with_scenarios(
+            scenarios.names, weights, sampled=is_sampled, keep_outages=is_sampled, **varying
+        )
+
+    def _with_commitment(self, case: Case) -> Case:
+        if not (table := self.tables.get("commitment")):
+            return case
+        fixed = read_commitment(table, case, self._demand_read.timeline)
+        case = replace(case, fixed=fixed.on if (fixed.on >= 0).any() else None)
+        for period, unit, message in () if self.findings.count else commitment_faults(case):
+            table.error(fixed.row(period, unit), "on", message)
+        return case
 
     def _with_network(
         self,
@@ -261,15 +360,17 @@ class Assembly:
         is_separate: bool,
     ) -> Case:
         if not buses:
+            del self._stacks["branch_available"]
             return case
-        loads = np.zeros((len(case.demand), len(buses)))
-        for at, series in self._read_series(system.LOADS, roster).items():
-            loads[:, at] = series
-        spread = np.abs(case.net_demand).max()
-        case = replace(case, demand=case.demand + loads.sum(axis=1))
+        stacks = self._stacks
+        loads = self._stacked(self._read_series(system.LOADS), [0.0] * len(buses))
+        net = stacks["demand"] + stacks["losses"] - stacks["hydro"] - stacks["renewables"]
+        spread = np.abs(net).max()
+        stacks["demand"] = stacks["demand"] + loads.sum(axis=-1)
         if not (lines or is_separate):
             self.tables["buses"].note(_ONE_BUS)
             return case
+        stacks["loads"] = loads
         shares = np.array([bus["load_share"] for bus in buses])
         total = math.fsum(shares)
         if total > 0 and abs(total - 1) > 1e-12:
@@ -284,7 +385,7 @@ class Assembly:
         return replace(
             case,
             network=Network(
-                buses=tuple(roster.names), branches=branches, load_share=shares, loads=loads
+                buses=tuple(roster.names), branches=branches, load_share=shares, loads=loads[0]
             ),
             units=self._placed(case.units, "units", roster),
             curtailable=self._placed(case.curtailable, "renewables", roster),
@@ -324,7 +425,7 @@ class Assembly:
 
     def _read_profiles(self, layout: Layout, listed: list[Record]) -> dict[int, np.ndarray]:
         """A series of the renewables, in MW."""
-        values = self._read_series(layout, Roster([r["name"] for r in listed], "renewable"))
+        values = self._read_series(layout)
         if not values:
             return values
         series, sizes = self.series[layout.name], {at: listed[at]["p_max"] for at in values}
@@ -356,6 +457,10 @@ class Assembly:
                     f"max_up {unit.max_up:g} would never let it run; leave it empty for no limit"
                 )
                 self.tables["units"].error(row, "max_up", f"{quoted(unit.name)}: {message}")
+
+
+def _differs(stack: np.ndarray) -> bool:
+    return len(stack) > 1 and bool((stack != stack[0]).any())
 
 
 def _is_total(cell: str) -> bool:

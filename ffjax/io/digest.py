@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from hashlib import sha256
 from typing import Any
 
@@ -26,6 +26,13 @@ _FIRST_FIELDS = (*_ARRAYS, "name", "units", "kron", "curtailable", "ramp_rule", 
 
 def case_hash(case: Case) -> str:
     """A digest of all that the case states, whatever its name or the form it was read from."""
+    if case.scenarios:
+        return _scenarios_hash(case, case.scenarios)
+    if case.constraints:
+        rows = (row for constraint in case.constraints for row in constraint.within(case))
+        case = replace(case, constraints=tuple(rows))
+    if case.fixed is not None and (case.fixed < 0).all():
+        case = replace(case, fixed=None)
     units = [_canonical(_first_fields(unit, case.step_minutes == 60)) for unit in case.units]
     names = case.names[: case.columns.renewables.stop]
     digest = sha256(ascii([units, names, case.pglib_ramps, case.first_period]).encode())
@@ -47,6 +54,15 @@ def case_hash(case: Case) -> str:
     if any(later):
         digest.update(ascii(later).encode())
     return digest.hexdigest()[:16]
+
+
+def _scenarios_hash(case: Case, scenarios: Scenarios) -> str:
+    """Of the stated numbers alone: their means may differ in the last digit between machines."""
+    differing = {n: s for n, s in sorted(scenarios.varying.items()) if (s != s[0]).any()}
+    first = case.with_series(**{name: stack[0] for name, stack in scenarios.varying.items()})
+    parts = scenarios.names, scenarios.probability, scenarios.sampled, tuple(differing.items())
+    stated = case_hash(first), _canonical((*parts, case.outage))
+    return sha256(ascii(stated).encode()).hexdigest()[:16]
 
 
 def _first_fields(unit: Unit, is_hourly: bool) -> tuple[Any, ...]:
@@ -83,9 +99,6 @@ def _canonical(value: object) -> object:
         return [_canonical(part) for part in value]
     if isinstance(value, np.ndarray):
         return sha256(_bytes(value)).hexdigest()
-    if isinstance(value, Scenarios):
-        stacks = tuple(sorted(value.varying.items()))
-        return _canonical((value.names, value.probability, value.sampled, stacks))
     return _changed(value)
 
 

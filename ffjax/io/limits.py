@@ -8,6 +8,8 @@ UNIT_HOURS = 5_000_000
 BUSES = 50_000
 LINES = 100_000
 CONTINGENCIES = 100_000
+TERMS = 2_000_000
+"""Of all constraints, with each selector counted as the resources that it matches."""
 FILE_BYTES = 100_000_000
 """On disk, and again unpacked."""
 CASE_CELLS = 5_000_000
@@ -38,6 +40,10 @@ def check_network(where: str, buses: int, lines: int, contingencies: int, period
     _check(where, lines, LINES, "lines")
     _check(where, contingencies, CONTINGENCIES, "contingencies")
     _check(where, buses * periods, UNIT_HOURS, "bus-hours (buses × periods)")
+
+
+def check_terms(where: str, terms: int) -> None:
+    _check(where, terms, TERMS, "terms")
 
 
 def _check(where: str, count: int, limit: int, what: str) -> None:

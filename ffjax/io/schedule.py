@@ -36,12 +36,12 @@ _ZERO = 1e-4
 def write_schedule(path: str | PathLike[str], case: Case, schedule: Schedule) -> None:
     """Write `unit,period,on,power`, with `flow,spill` if the case has reservoirs.
 
-    There is a row for every name and period, but for shed load of 0.
+    There is a row for every name and period, but for shed load and surplus of 0.
     """
     on, power = schedule.on.T.astype(int), schedule.power.T + 0.0
     on[len(case.units) :] = 1
     water = {"flow": schedule.flow, "spill": schedule.spill} if case.reservoirs else {}
-    lakes, shed = case.columns.reservoirs, case.columns.unserved
+    plants, shed = case.columns.reservoirs, case.columns.unserved
     with Path(path).open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["unit", "period", "on", "power", *water])
@@ -51,8 +51,8 @@ def write_schedule(path: str | PathLike[str], case: Case, schedule: Schedule) ->
             columns = [[safe_text(name)] * len(case.periods), case.periods]
             columns += [on[at].tolist(), power[at].tolist()]
             for table in water.values():
-                if table is not None and lakes.start <= at < lakes.stop:
-                    columns.append((table[:, at - lakes.start] + 0.0).tolist())
+                if table is not None and plants.start <= at < plants.stop:
+                    columns.append((table[:, at - plants.start] + 0.0).tolist())
                 else:
                     columns.append([""] * len(case.periods))
             rows = zip(*columns, strict=True)
@@ -81,7 +81,7 @@ def read_schedule(
     findings.raise_errors(f"the schedule {path}")
 
     power, on = entries.power[hours], entries.on[hours]
-    shed = case.columns.unserved
+    shed = slice(case.columns.unserved.start, None)
     on[:, shed], power[:, shed] = 1.0, np.nan_to_num(power[:, shed])
     for unit in np.flatnonzero(np.isnan(power).any(axis=0)):
         lacking = np.flatnonzero(np.isnan(power[:, unit])) + case.first_period
@@ -104,16 +104,16 @@ def _water(
         np.full(power.shape, np.nan) if table is None else table[hours, case.columns.reservoirs]
         for table in (entries.flow, entries.spill)
     )
-    for at, lake in enumerate(case.reservoirs):
+    for at, plant in enumerate(case.reservoirs):
         if not (empty := np.isnan(flow[:, at])).any():
             continue
-        if lake.has_head or lake.power_v or not lake.productivity:
+        if plant.has_head or plant.power_v or not plant.productivity:
             lacking = listing((np.flatnonzero(empty) + case.first_period).tolist())
-            message = f"the reservoir {quoted(lake.name)} has no flow in period {lacking}"
+            message = f"the reservoir {quoted(plant.name)} has no flow in period {lacking}"
             findings.error(label, f"{message}; give it in m³/s, in a column flow", "flow")
         else:
-            flow[empty, at] = (power[empty, at] - lake.power_constant) / lake.productivity
-            findings.note(label, "worked out the flow from the power of", quoted(lake.name))
+            flow[empty, at] = (power[empty, at] - plant.power_constant) / plant.productivity
+            findings.note(label, "worked out the flow from the power of", quoted(plant.name))
     return flow, np.nan_to_num(spill)
 
 
@@ -249,7 +249,7 @@ def _states(
     inferred = np.abs(power) > _ZERO
     inferred[:, thermal:] = True
     can_idle = (case.fleet.p_min == 0) & ~case.outage
-    inferred[:, :thermal] |= can_idle & case.fleet.must_run
+    inferred[:, :thermal] |= can_idle & case.must_on
     doubtful = (unstated & ~inferred)[:, :thermal] & can_idle
     for unit in np.flatnonzero(doubtful.any(axis=0)):
         inferred[:, unit] = _idling(case.fleet.units[unit], inferred[:, unit], doubtful[:, unit])

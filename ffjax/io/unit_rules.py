@@ -9,11 +9,16 @@ from ffjax.model import Unit
 
 _SLACK = 1e-6
 """MW by which a curve's ends may miss the limits: files round them apart."""
+_LARGEST_EXPONENT = 30
 
 
 def ordered_curve(points: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
     """By rising output. A unit with equal limits often gives its one point twice."""
     return tuple(sorted(set(points)))
+
+
+def outage_rate_fault(rate: float) -> str:
+    return f"forced_outage_rate is a share and must be below 1, but is {rate:g}; 5% is 0.05"
 
 
 def unit_faults(unit: Unit) -> Iterator[tuple[str, str]]:
@@ -40,6 +45,14 @@ def unit_faults(unit: Unit) -> Iterator[tuple[str, str]]:
         yield (
             "initial_power",
             f"the unit is off before period 1, yet gives {unit.initial_power:g} MW",
+        )
+    if unit.forced_outage_rate >= 1:
+        yield "forced_outage_rate", outage_rate_fault(unit.forced_outage_rate)
+    if unit.emissions_exponent * unit.p_max > _LARGEST_EXPONENT:
+        yield (
+            "emissions_exponent",
+            f"emissions_exponent {unit.emissions_exponent:g} gives a factor of more than "
+            f"exp({_LARGEST_EXPONENT}) at p_max; give it per MW",
         )
     for low, high in unit.prohibited_zones:
         if low < unit.p_min and high > unit.p_max:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ffjax.io.cells.names import Roster
 from ffjax.io.findings import quoted
+from ffjax.io.unit_rules import outage_rate_fault
 from ffjax.model import Case, Reservoir
 from ffjax.model.resources import HM3_PER_FLOW_HOUR
 
@@ -52,6 +53,7 @@ def _own_faults(reservoir: Reservoir, roster: Roster, step: int) -> Iterator[tup
             f"{step} minutes",
         )
     for low, high in (
+        ("p_min", "p_max"),
         ("flow_min", "flow_max"),
         ("volume_min", "volume_max"),
         ("volume_initial", "volume_max"),
@@ -60,11 +62,31 @@ def _own_faults(reservoir: Reservoir, roster: Roster, step: int) -> Iterator[tup
         least, most = getattr(reservoir, low) or 0.0, getattr(reservoir, high)
         if least > most + _SLACK:
             yield low, f"{low} {least:g} is above {high} {most:g}"
+    if reservoir.forced_outage_rate >= 1:
+        yield "forced_outage_rate", outage_rate_fault(reservoir.forced_outage_rate)
+    if not (reservoir.has_head or reservoir.power_v) and reservoir.productivity > 0:
+        yield from _turbine_faults(reservoir)
     if reservoir.least_final > reservoir.volume_final_max + _SLACK:
         yield (
             "volume_final_max",
             f"it must end with at least {reservoir.least_final:g} hm³, which is above "
             f"volume_final_max {reservoir.volume_final_max:g}",
+        )
+
+
+def _turbine_faults(reservoir: Reservoir) -> Iterator[tuple[str, str]]:
+    """For a reservoir whose power follows its flow alone."""
+    least, most = (
+        reservoir.productivity * flow + reservoir.power_constant
+        for flow in (reservoir.flow_min, reservoir.flow_max)
+    )
+    if reservoir.p_min > most + 1e-3:
+        yield "p_min", f"p_min {reservoir.p_min:g} is above the {most:g} MW that flow_max gives"
+    if reservoir.available is not None and (offered := reservoir.available.min()) < least - 1e-3:
+        yield (
+            "flow_min",
+            f"flow_min {reservoir.flow_min:g} gives {least:g} MW, but the table availability "
+            f"offers only {offered:g} MW in some periods",
         )
 
 

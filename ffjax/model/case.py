@@ -151,6 +151,11 @@ class Case:
     def links(self) -> tuple[Line, ...]:
         return self.network.links if self.network else ()
 
+    @property
+    def width(self) -> int:
+        """The number of its resources, buses or branches, whichever is largest."""
+        return max(self.columns.reservoirs.stop, self.bus_loads.shape[1], len(self.branches))
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         """A schedule's columns, in the order of `ColumnSlices`."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple, Protocol
 
@@ -46,6 +46,15 @@ class Constraint:
     penalty: float | None = None
     """The cost of each unit by which a sum misses its bounds: per hour where `over` is `period`,
     and otherwise once. None: the bounds must hold."""
+
+    def within(self, case: Horizon) -> list[Constraint]:
+        """The row with an open end wherever it reaches the case's, or none if it lies outside."""
+        start, end = case.periods[0], case.periods[-1]
+        first, last = self.first_period or start, self.last_period or end
+        if first > end or last < start:
+            return []
+        ends = first if first > start else None, last if last < end else None
+        return [replace(self, first_period=ends[0], last_period=ends[1])]
 
     def spans(self, case: Horizon) -> list[range]:
         """The periods of each sum that the row bounds in this case, as indexes from 0.

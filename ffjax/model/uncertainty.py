@@ -9,8 +9,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ffjax.errors import InputError
+
 if TYPE_CHECKING:
     from jaxtyping import Float
+
+MOST_SCENARIOS = 100_000
+MOST_SCENARIO_CELLS = 60_000_000
+"""Scenarios × units × periods. The buses or the lines count instead, where they are more."""
+
+
+def check_scenarios(where: str, scenarios: int, units: int, periods: int) -> None:
+    """Refuse scenarios before any array of their size is made."""
+    if scenarios > MOST_SCENARIOS:
+        raise InputError(
+            f"{where}: {scenarios:,} scenarios are past the limit of {MOST_SCENARIOS:,}"
+        )
+    if scenarios * units * periods > MOST_SCENARIO_CELLS:
+        raise InputError(
+            f"{where}: {scenarios:,} scenarios × {units:,} units × {periods:,} periods are past "
+            f"the limit of {MOST_SCENARIO_CELLS:,}"
+        )
 
 
 class _Stacked:

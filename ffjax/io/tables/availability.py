@@ -2,90 +2,65 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ffjax.io.cells.names import Roster
-from ffjax.io.cells.numbers import Unreadable
-from ffjax.io.cells.periods import Timeline, read_label
+from ffjax.io.cells.periods import Timeline
 from ffjax.io.cells.words import words
-from ffjax.io.findings import quoted
+from ffjax.io.tables.scenarios import ScenarioNames
+from ffjax.io.tables.spans import read_spans
 from ffjax.io.tables.table import Table
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
 
-def apply_availability(
-    table: Table,
-    roster: Roster | None,
-    timeline: Timeline | None,
-    available: Float[np.ndarray, "period unit"] | None,
-) -> None:
-    """Lower `available` to the least that any row offers.
+class Availability:
+    """The rows of the table, by the name that each caps."""
 
-    What the other tables failed to give is None: the rest is still checked.
-    """
-    if not table.rows or not table.has("unit", "available"):
-        return
-    units = roster.match(table.sheet, table.text("unit")) if roster else {}
-    strays = ((n, name) for n, name in enumerate(table.text("unit")) if name not in units)
-    table.drop({n for n, name in strays if words(name) == ["total"]}, "the totals")
-    ends = ("first_period", "last_period")
-    if "period" in table.columns and table.columns.keys().isdisjoint(ends):
-        ends = ("period", "period")
-    elif "period" in table.columns:
-        column = table.columns["period"]
-        table.ask(column, "give period, or first_period and last_period", table.line(column))
-    offers = table.floats("available", None)
-    names = table.text("unit")
-    if roster:
-        roster.note_spellings(table.sheet, units, table.findings)
-        for index, name in enumerate(names):
-            if name not in units:
-                table.error(index, "unit", roster.unknown(name))
-    if timeline is None:
-        return
+    def __init__(
+        self,
+        table: Table | None,
+        roster: Roster | None,
+        timeline: Timeline | None,
+        scenarios: ScenarioNames,
+    ) -> None:
+        """What the other tables failed to give is None: the rest is still checked."""
+        self._shape = len(scenarios.names), timeline.length if timeline else 0
+        self._rows: dict[str, list[tuple[int, slice, float]]] = {}
+        if not table or not table.rows or not table.has("unit", "available"):
+            return
+        found = roster.match(table.sheet, table.text("unit")) if roster else {}
+        strays = ((n, name) for n, name in enumerate(table.text("unit")) if name not in found)
+        table.drop({n for n, name in strays if words(name) == ["total"]}, "the totals")
+        offers, spans = table.floats("available", None), read_spans(table, timeline)
+        if not roster:
+            return
+        roster.note_spellings(table.sheet, found, table.findings)
+        rows = zip(table.text("unit"), scenarios.of(table).tolist(), spans, offers, strict=True)
+        for index, (cell, scenario, span, offer) in enumerate(rows):
+            if cell not in found:
+                table.error(index, "unit", roster.unknown(cell))
+            elif span:
+                self._rows.setdefault(roster.names[found[cell]], []).append((scenario, span, offer))
 
-    spans = {
-        name: table.read(name, partial(_span, table, name, timeline), None)
-        for name in dict.fromkeys(ends)
-    }
-    for index, (first, last) in enumerate(zip(spans[ends[0]], spans[ends[1]], strict=True)):
-        if first is None or last is None:
-            continue
-        if first.start >= last.stop:
-            table.error(index, ends[1], "last_period comes before first_period")
-        elif available is not None and names[index] in units:
-            hours = available[first.start : last.stop, units[names[index]]]
-            np.minimum(hours, offers[index], out=hours)
-    if not timeline.numbered or timeline.start == 0:
-        table.note("the first and last periods both count")
-
-
-def _span(table: Table, name: str, timeline: Timeline, cell: str) -> range:
-    """The periods that a cell names. An empty one leaves that end open."""
-    if not cell:
-        return range(timeline.length)
-    begin, dash, end = cell.partition("-")
-    if name == "period" and timeline.numbered and dash and begin.strip().isdigit():
-        raise Unreadable(
-            f"{quoted(cell)} may or may not include {end}; use first_period and last_period"
-        )
-    label = read_label(cell)
-    if label and label.numbered and not timeline.numbered:
-        is_hours = table.is_guess(name) and "hour" in words(table.title(name))
-        if is_hours and (timeline.start % 1440, timeline.step or 60) != (60, 60):
-            table.ask(
-                table.columns[name],
-                f"{quoted(cell)} may be a time of day or a period's number; write it as demand "
-                "does, or say that it is the number",
-                table.line(table.columns[name], name),
-            )
-        table.note(f"period 1 is demand's {quoted(timeline.first)}")
-    elif timeline.numbered and timeline.start == 0:
-        table.note("numbers its periods from 0, as demand does")
-    index = timeline.find(cell)
-    return range(index, index + 1)
+    def caps(
+        self, names: Sequence[str], *, common: bool = False
+    ) -> Float[np.ndarray, "#scenario period name"]:
+        """The least MW that any row offers, or infinity. `common` leaves out scenarios' rows."""
+        rows = [
+            (at, *row)
+            for at, name in enumerate(names)
+            for row in self._rows.get(name, ())
+            if not (common and row[0] >= 0)
+        ]
+        count, periods = self._shape
+        varies = any(scenario >= 0 for _, scenario, _, _ in rows)
+        caps = np.full((count if varies else 1, periods, len(names)), np.inf)
+        for at, scenario, span, offer in rows:
+            cells = caps[scenario if scenario >= 0 else slice(None), span, at]
+            np.minimum(cells, offer, out=cells)
+        return caps

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ffjax.io import limits
 from ffjax.io.cells.abbreviations import split_measure
 from ffjax.io.cells.headers import MAPPED
 from ffjax.io.cells.numbers import Unreadable
@@ -24,20 +23,28 @@ SERIES = ("demand", "losses", "hydro", "renewables", "reserve")
 class Demand(NamedTuple):
     timeline: Timeline
     series: dict[str, np.ndarray]
+    """By scenario and period. They have one row if they hold in all scenarios."""
     step: int
     """Minutes."""
 
 
-def read_demand(table: Table, step: int | None, *, has_loads: bool = False) -> Demand | None:
+def read_demand(
+    table: Table,
+    step: int | None,
+    arrange: Callable[[Table, int | None], tuple[Timeline, np.ndarray] | None],
+    *,
+    has_loads: bool = False,
+) -> Demand | None:
     """The series by period, or None if the periods are unsound. Faults go to the findings.
 
-    `step` is the setting step_minutes. Beside loads by bus, demand may be absent or negative.
+    `step` is the setting step_minutes, and `arrange` finds the row of each scenario and period.
+    Beside loads by bus, demand may be absent or negative.
     """
     needed = ["demand"] * (not has_loads) + ["period"] * (not _is_plain_list(table))
     if not table.has(*needed):
         return None
     _drop_unlabelled_sum(table)
-    limits.check_size(table.sheet.label, 1, len(table.rows))
+    arranged = arrange(table, step)
     is_given = not has_loads or any(table.text("demand"))
     values = {
         "demand": _added(table, "demand", None if is_given else 0.0, signed=has_loads),
@@ -58,10 +65,9 @@ def read_demand(table: Table, step: int | None, *, has_loads: bool = False) -> D
             table.line(column, "demand", split_measure(title)[1]),
         )
 
-    timeline = read_periods(table, step)
-    if timeline is None:
+    if arranged is None:
         return None
-    order = np.argsort(timeline.indices)
+    timeline, order = arranged
     ordered = {name: series[order] for name, series in values.items()}
     return Demand(timeline, ordered, settle_step(table, timeline, step))
 

@@ -10,7 +10,7 @@ from math import inf
 
 from ffjax.io.cells import measures
 from ffjax.io.cells.headers import REQUIRED, Column, Layout
-from ffjax.io.cells.measures import FUEL, HOURS, MONEY, PLAIN, POWER, RAMP
+from ffjax.io.cells.measures import FUEL, HOURS, MONEY, PLAIN, POWER, RAMP, SHARE
 
 _UNIT = Column(
     None,
@@ -37,7 +37,16 @@ _DAY = Column(
     also="date, fecha",
     rare=True,
 )
+SCENARIO = Column(
+    None,
+    "scenario/escenario name/id/number?",
+    meaning="The row holds in that scenario alone. Empty: in all",
+    also="escenario",
+    default="",
+    rare=True,
+)
 TIME = {
+    "scenario": SCENARIO,
     "period": _PERIOD,
     "day": _DAY,
     "month": Column(None, meaning="With `year` and `day`: the date", also="mes", rare=True),
@@ -226,6 +235,27 @@ UNITS = Layout(
             measures.EMISSIONS, meaning="What it emits", also="emission rate, emisiones",
             default=0.0, signed=True, akin="CO2, CO2 rate", dispensable=True,
         ),
+        "emissions_fixed": Column(
+            PLAIN, meaning="Adds this many tonnes for each hour on",
+            default=0.0, signed=True, rare=True,
+        ),
+        "emissions_quadratic": Column(
+            PLAIN, meaning="Adds this times P² tonnes an hour", default=0.0, rare=True
+        ),
+        "emissions_amplitude": Column(
+            PLAIN, meaning="Adds this times exp(`emissions_exponent`·P) tonnes an hour",
+            default=0.0, rare=True,
+        ),
+        "emissions_exponent": Column(
+            PLAIN, meaning="Per MW, in the same", default=0.0, signed=True, rare=True
+        ),
+        "forced_outage_rate": Column(
+            SHARE, meaning="The long-run share of time out, in samples", default=0.0
+        ),
+        "repair_hours": Column(HOURS, meaning="The mean length of such an outage", default=0.0),
+        "fast_start": Column(
+            None, meaning="`commitment=` with `commit=each` leaves it free", default=False
+        ),
         "bus": BUS,
         "count": Column(
             PLAIN, meaning="That many like units, named `NAME 1`, `NAME 2`, …",
@@ -280,30 +310,36 @@ DEMAND = Layout(
     also="load, demanda",
 )  # fmt: skip
 
+SPAN = {
+    "first_period": Column(
+        None, "first/from/start/initial period/hour/time?",
+        meaning="Named as `demand` names it. Empty: from the start", also="from, desde",
+    ),
+    "last_period": Column(
+        None, "last/to period/hour/time?",
+        meaning="It is included. Empty: to the end", also="to, hasta",
+    ),
+    "period": Column(
+        None, "hour/time/timestamp", meaning="Instead of those two: one period", rare=True
+    ),
+}  # fmt: skip
+
 AVAILABILITY = Layout(
     "availability",
     ("unit", "available"),
     {
-        "unit": _UNIT._replace(meaning="A name from `units`"),
-        "first_period": Column(
-            None, "first/from/start/initial period/hour/time?",
-            meaning="Named as `demand` names it. Empty: from the start", also="from, desde",
-        ),
-        "last_period": Column(
-            None, "last/to period/hour/time?",
-            meaning="It is included. Empty: to the end", also="to, hasta",
-        ),
-        "period": Column(
-            None, "hour/time/timestamp", meaning="Instead of those two: one period", rare=True
-        ),
+        "scenario": SCENARIO,
+        "unit": _UNIT._replace(meaning="The name of any resource, line or link"),
+        **SPAN,
         "available": Column(
             POWER, "available power/capacity/p?", "p/power max, capacity",
-            meaning="On offer. Less than `p_min`, or 0, is an outage",
+            meaning="On offer. For a thermal unit, less than `p_min` is an outage. For a line it "
+            "is the `limit`, and 0 takes it out",
             also="potencia disponible", default=REQUIRED,
         ),
     },
     by_measure={POWER: "available"},
-    meaning="Outages and deratings of thermal units. Where rows overlap, the least counts.",
+    meaning="Outages and deratings. Where rows overlap, the least counts.",
     also="outages, disponibilidad, mantenimientos",
 )  # fmt: skip
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ffjax.io.cells.headers import Layout
-from ffjax.io.cells.measures import Measure, converted, read_measure, stated_scale
+from ffjax.io.cells.measures import Measure, Quantity, converted, read_measure, stated_scale
 from ffjax.io.cells.names import Roster
 from ffjax.io.cells.numbers import DASHES, Numbers, Unreadable, decimal_lines
 from ffjax.io.cells.periods import Timeline
@@ -19,9 +19,9 @@ from ffjax.io.cells.words import words
 from ffjax.io.files.sheet import Sheet
 from ffjax.io.findings import ColumnReport, Findings, closest, did_you_mean, quoted
 from ffjax.io.mapping import TableMapping, column_line, ignore_line, key, literal
-from ffjax.io.tables.demand import read_periods
 from ffjax.io.tables.locate import SIDE_COLUMNS, TITLE_ROWS, Header
 from ffjax.io.tables.reading import read_table
+from ffjax.io.tables.scenarios import ScenarioNames
 from ffjax.io.tables.table import Table
 from ffjax.io.tables.unknown import is_remark, is_summary
 
@@ -39,6 +39,8 @@ class Series:
         assert layout.values.quantity
         self.sheet, self.head, self.layout, self.findings = sheet, head, layout, findings
         self.quantity = layout.values.quantity
+        self.quantities: dict[int, Quantity] = {}
+        """For the names whose numbers are not in the table's own quantity."""
         self.titles, self.rules = sheet.row(head), rules
         self.shares: set[int] = set()
         """The names whose numbers are shares of their p_max."""
@@ -77,7 +79,8 @@ class Series:
             if heading and (title not in exact or not seen & {"period", heading.name}):
                 self._time_columns.append(column)
                 seen.add(heading.name)
-        self._time_columns = self._time_columns or [0]
+        if seen <= {"scenario"}:
+            self._time_columns.append(int(0 in self._time_columns and len(self.titles) > 1))
         for column, title in enumerate(self.titles):
             if column not in self._time_columns and key(title) in filtering:
                 self._time_columns.append(column)
@@ -105,35 +108,43 @@ class Series:
         """Whether the measuring unit of a name's column is given."""
         return name in self._factors
 
-    def timeline(self, step: int | None) -> Timeline | None:
-        return read_periods(self.table, step) if self.table.has("period") else None
-
-    def read(self, demand: Timeline, step: int) -> dict[int, Float[np.ndarray, " period"]]:
+    def read(
+        self, demand: Timeline, step: int, scenarios: ScenarioNames
+    ) -> dict[int, Float[np.ndarray, "#scenario period"]]:
         """Each name's numbers in the order of demand's periods. Faults go to the findings."""
-        own = self.timeline(step)
-        if own is None:
+        if not self.table.has("period") or not (rows := scenarios.rows(self.table, step)):
             return {}
+        own, order = rows
         if fault := _mismatch(own, demand, step):
             self.findings.error(self.sheet.label, fault)
             return {}
-        order = np.argsort(own.indices)
         plain = self.numbers.read_plain(list(chain(*map(self._cells, self.columns))))
         if plain is None:
             values = [self._read_column(name) for name in self.columns]
         else:
-            values = list(plain.reshape(len(self.columns), own.length))
+            values = list(plain.reshape(len(self.columns), -1))
             for at, name in enumerate(self.columns):
                 if (factor := self._factors.get(name, 1)) != 1:
                     values[at] = np.array([converted(x, Decimal(factor)) for x in values[at]])
         return {name: column[order] for name, column in zip(self.columns, values, strict=True)}
+
+    def _quantity(self, name: int | None) -> Quantity:
+        return self.quantity if name is None else self.quantities.get(name, self.quantity)
 
     def _find_measures(self) -> None:
         """Take a row of measuring units under the header."""
         below = self.sheet.row(self.head + 1)
         cells = {cell for at, cell in enumerate(below) if at not in self._time_columns} - {""}
         if cells and not any(cell[0].isdigit() for cell in cells):
-            measures = {cell: read_measure(words(cell), self.quantity) for cell in cells}
-            if all(m and m.is_stated and m.factor(self.quantity) for m in measures.values()):
+            measures = {
+                cell: measure
+                for quantity in {self.quantity, *self.quantities.values()}
+                for cell in cells
+                if (measure := read_measure(words(cell), quantity))
+                and measure.is_stated
+                and measure.factor(quantity)
+            }
+            if len(measures) == len(cells):
                 self._measures = [measures.get(cell) for cell in below]
 
     def _match_title(self, column: int, title: str, name: int | None, roster: Roster) -> None:
@@ -149,9 +160,10 @@ class Series:
             return
         elif name is None and (parts := re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", title)):
             name, how = roster.match(self.sheet, [parts[1]]).get(parts[1]), "stated unit"
-            measure = read_measure(words(parts[2]), self.quantity)
-            if name is not None and not (measure and measure.factor(self.quantity)):
-                message = f"{quoted(title)} cannot be converted to {self.quantity.description}"
+            quantity = self._quantity(name)
+            measure = read_measure(words(parts[2]), quantity)
+            if name is not None and not (measure and measure.factor(quantity)):
+                message = f"{quoted(title)} cannot be converted to {quantity.description}"
                 self.findings.ask(
                     place, message, [column_line(table, title, literal(parts[1]), "FACTOR")]
                 )
@@ -187,7 +199,7 @@ class Series:
             )
 
     def _set_measure(self, name: int, measure: Measure | None, place: str) -> None:
-        if measure and (factor := measure.factor(self.quantity)):
+        if measure and (factor := measure.factor(self._quantity(name))):
             self._factors[name] = factor
             if measure.per_capacity:
                 self.shares.add(name)
@@ -199,7 +211,7 @@ class Series:
     def _describe(self, name: int) -> str:
         factor = float(self._factors.get(name, 1))
         return (
-            self.quantity.description
+            self._quantity(name).description
             + f", × {factor:g}" * (factor != 1)
             + ", × p_max" * (name in self.shares)
         )
@@ -221,7 +233,7 @@ class Series:
         cells, rows = self.sheet.columns[self.columns[name]], self.table.rows
         return list(cells[rows.start :]) if isinstance(rows, range) else [cells[r] for r in rows]
 
-    def _read_column(self, name: int) -> Float[np.ndarray, " period"]:
+    def _read_column(self, name: int) -> Float[np.ndarray, " row"]:
         column, values = self.columns[name], []
         for row, cell in zip(self.table.rows, self._cells(name), strict=True):
             try:
@@ -229,7 +241,7 @@ class Series:
                     raise Unreadable("the series has a gap; it needs a number in every period")
                 factor = self._factors.get(name)
                 values.append(
-                    0.0 if cell in DASHES else self.numbers.read(cell, self.quantity, factor)
+                    0.0 if cell in DASHES else self.numbers.read(cell, self._quantity(name), factor)
                 )
             except Unreadable as problem:
                 place = self.sheet.place(row, column, self.titles[column])

@@ -7,7 +7,7 @@ from math import inf
 from ffjax.io.cells import measures
 from ffjax.io.cells.headers import REQUIRED, Column, Layout
 from ffjax.io.cells.measures import ENERGY, FLOW, HOURS, PLAIN, POWER, PRICE, SHARE, VOLUME
-from ffjax.io.tables.layouts import AVAILABILITY, BUS, DEMAND, TIME, UNITS
+from ffjax.io.tables.layouts import AVAILABILITY, BUS, DEMAND, SCENARIO, SPAN, TIME, UNITS
 
 _UNIT, _P_MAX, _COST = (UNITS.columns[name] for name in ("unit", "p_max", "cost_linear"))
 _COST = _COST._replace(sibling="")
@@ -19,12 +19,17 @@ SETTING_ROWS = Layout(
     {
         "step_minutes": Column(
             PLAIN,
-            meaning="A period's length: 5, 10, 15, 20, 30 or 60. Times in `demand` give it too",
+            meaning="A period's length: 5, 10, 15, 20, 30 or a multiple of 60. Times in `demand` "
+            "give it too",
             also="paso minutos, minutos por periodo", default=60,
         ),
         "unserved_cost": Column(
             PRICE, meaning="Of load left unserved. Empty: all load must be served",
             also="VOLL, value of lost load, costo de energía no suministrada, costo de falla",
+        ),
+        "surplus_cost": Column(
+            PRICE, meaning="Of power that is produced and not wanted. Empty: there is none",
+            also="costo de excedente",
         ),
         "overload_cost": Column(
             PRICE, meaning="Of a line's worst excess in a period. Empty: limits are hard",
@@ -38,6 +43,10 @@ SETTING_ROWS = Layout(
         ),
         "reserve_shortfall_cost": Column(
             PRICE, meaning="Of reserve that is not held. Empty: all must be held", rare=True
+        ),
+        "reserve_hours": Column(
+            HOURS, meaning="For how long a store or a reservoir must be able to keep up its "
+            "headroom", also="horas de reserva",
         ),
         "ramp_rule": Column(
             None, meaning="Whose rules the ramps follow: `tables`, `pglib-uc` or `ucjl`",
@@ -53,6 +62,10 @@ SETTING_ROWS = Layout(
         ),
         "separate_buses": Column(
             None, meaning="Each bus balances by itself, though there are no lines",
+            default=False, rare=True,
+        ),
+        "sampled": Column(
+            None, meaning="The scenarios are random draws, so that risks have standard errors",
             default=False, rare=True,
         ),
     },
@@ -126,6 +139,14 @@ LINES = Layout(
         "overload_cost": Column(PRICE, meaning="In place of the setting", rare=True),
         "flow_min": Column(
             POWER, meaning="A link's least flow. Empty: −`limit`", signed=True, rare=True
+        ),
+        "efficiency": Column(
+            SHARE, meaning="The share of a link's flow that arrives. Under 1 it is one-way",
+            default=1.0,
+        ),
+        "cost_linear": Column(
+            PRICE, meaning="Of what a link sends. With a cost it is one-way",
+            default=0.0, signed=True,
         ),
     },
     meaning="A row for each line or link. Flows are the lossless DC power flow.",
@@ -216,6 +237,13 @@ RESERVOIRS = Layout(
         "unit": _UNIT._replace(also="name, reservoir, embalse"),
         "bus": BUS,
         "p_max": _P_MAX,
+        "p_min": Column(
+            POWER, meaning="Least output. It gives way to what is available",
+            also="Pmin, potencia mínima", default=0.0,
+        ),
+        "ramp_up": UNITS.columns["ramp_up"]._replace(meaning="Fastest rise"),
+        "ramp_down": UNITS.columns["ramp_down"]._replace(meaning="Fastest fall"),
+        "initial_power": UNITS.columns["initial_power"]._replace(rare=True),
         "productivity": Column(
             measures.PRODUCTIVITY, meaning="Power from the turbine flow Q",
             also="productividad, factor de producción", default=0.0, signed=True,
@@ -267,9 +295,116 @@ RESERVOIRS = Layout(
         "power_v": _head(" times V"),
         "power_constant": _head(""),
         "gives_reserve": _RESERVE,
+        "forced_outage_rate": UNITS.columns["forced_outage_rate"],
+        "repair_hours": UNITS.columns["repair_hours"],
     },
-    meaning="A row for each hydro plant and its lake.",
+    meaning="A row for each hydro plant and its reservoir.",
     also="embalses",
+)  # fmt: skip
+
+WATER_CURVES = Layout(
+    "water_curves",
+    ("unit", "volume", "value"),
+    {
+        "unit": _UNIT._replace(meaning="A reservoir", also="reservoir, embalse"),
+        "volume": Column(
+            VOLUME, meaning="The value holds from here up to the next row's volume",
+            also="volumen", default=REQUIRED,
+        ),
+        "value": Column(
+            measures.WATER_PRICE, meaning="It must not rise with the volume",
+            also="water value, valor, valor del agua", default=REQUIRED, signed=True,
+        ),
+    },
+    meaning="The worth of water by volume, in place of a reservoir's `water_value`.",
+    also="curvas de agua",
+)  # fmt: skip
+
+_CONSTRAINT = Column(
+    None, "constraint/restriccion name/id?", "name, id",
+    meaning="Its name. All the rows of one name hold", also="restricción", default=REQUIRED,
+    field="name",
+)  # fmt: skip
+
+CONSTRAINTS = Layout(
+    "constraints",
+    ("constraint",),
+    {
+        "constraint": _CONSTRAINT,
+        "over": Column(
+            None, meaning="`period` (the default), `day` or `case`: what each sum runs over",
+            also="sobre", default="period",
+        ),
+        "at_least": Column(
+            PLAIN, "min, lower bound/limit?", meaning="The least that each sum may be",
+            also="minimum, al menos", default=-inf, signed=True,
+        ),
+        "at_most": Column(
+            PLAIN, "max, upper bound/limit?", meaning="The most that each sum may be",
+            also="maximum, a lo sumo", default=inf, signed=True,
+        ),
+        **SPAN,
+        "penalty": Column(
+            PLAIN, meaning="The cost of each unit by which a sum misses. Empty: it must hold",
+            also="penalización",
+        ),
+    },
+    meaning="Bounds on the sums that `terms` states.",
+    also="restricciones",
+)  # fmt: skip
+
+TERMS = Layout(
+    "terms",
+    ("constraint", "unit"),
+    {
+        "constraint": _CONSTRAINT._replace(meaning="A name from `constraints`", fallbacks=""),
+        "unit": _UNIT._replace(
+            meaning="A resource or a line; or `plant:X`, `technology:X` or `bus:X`", field=""
+        ),
+        "variable": Column(
+            None, meaning="`power` (the default), `on`, `start`, `headroom` or `flow`",
+            default="power",
+        ),
+        "coefficient": Column(
+            PLAIN, meaning="What the variable is multiplied by. Empty: 1",
+            also="factor, coeficiente", default=1.0, signed=True,
+        ),
+    },
+    meaning="The terms of each constraint's sum.",
+    also="términos",
+)  # fmt: skip
+
+_UNREAD = Column(None, meaning="Not read, so that a schedule can serve as this table", rare=True)
+
+COMMITMENT = Layout(
+    "commitment",
+    ("unit", "on"),
+    {
+        "unit": _UNIT._replace(meaning="A thermal unit"),
+        **SPAN,
+        "on": Column(
+            None, "is? on, on per? off, status/committed/commit",
+            meaning="1 or 0: it is on, or off. An outage overrides it", also="status, encendida",
+        ),
+        **dict.fromkeys(("power", "flow", "spill"), _UNREAD),
+    },
+    meaning="The part of the commitment that is fixed. The rest is free.",
+)  # fmt: skip
+
+SCENARIOS = Layout(
+    "scenarios",
+    ("scenario", "probability"),
+    {
+        "scenario": SCENARIO._replace(
+            fallbacks="name, id", meaning="Its name", default=REQUIRED, rare=False
+        ),
+        "probability": Column(
+            measures.WEIGHT, "prob, weight", meaning="They are scaled to add up to 1",
+            also="weight, probabilidad", default=REQUIRED,
+        ),
+    },
+    meaning="A row for each scenario. Without it they are equally likely.",
+    also="escenarios",
 )  # fmt: skip
 
 
@@ -297,7 +432,7 @@ PROFILES_MIN = _series(
 )
 INFLOWS = _series(
     "inflows",
-    Column(FLOW, meaning="A reservoir's own inflow.", signed=True),
+    Column(FLOW, meaning="A reservoir's own inflow. A store's is in MW.", signed=True),
     "caudales, aportes, afluencias",
 )
 LOSSES = Layout("losses", (), {}, also="pérdidas")
@@ -307,7 +442,8 @@ TABLES = {
     layout.name: layout
     for layout in (
         *(UNITS, DEMAND, AVAILABILITY, LOSSES, SETTINGS, COSTS, BUSES, LOADS, LINES),
-        *(RENEWABLES, PROFILES, PROFILES_MIN, STORAGE, RESERVOIRS, INFLOWS),
+        *(RENEWABLES, PROFILES, PROFILES_MIN, STORAGE, RESERVOIRS, INFLOWS, WATER_CURVES),
+        *(CONSTRAINTS, TERMS, COMMITMENT, SCENARIOS),
     )
 }
 """Every table that a case may have."""
