@@ -29,7 +29,8 @@ def _section(layout: Layout) -> str:
         {key: f"`{name}`", **_description(c), "empty": _default(c), "also called": c.also}
         for name, c in columns.columns.items()
     ]
-    return f"### {layout.name}\n\n{layout.meaning} Also called {layout.also}.\n\n{markdown(rows)}"
+    also = f" Also called {layout.also}." * bool(layout.also)
+    return f"### {layout.name}\n\n{layout.meaning}{also}\n\n{markdown(rows)}"
 
 
 def _description(column: Column) -> dict[str, str]:
@@ -40,7 +41,7 @@ def _default(column: Column) -> str:
     if column.default is REQUIRED:
         return "required"
     if isinstance(column.default, int | float):
-        return "no limit" if column.default == float("inf") else f"{column.default:g}"
+        return "no limit" if abs(column.default) == float("inf") else f"{column.default:g}"
     return f"`{column.default}`" if column.default else ""
 
 

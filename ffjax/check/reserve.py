@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ffjax.check.history import History
 from ffjax.check.storage import storage_headroom
+from ffjax.check.tables import column
 from ffjax.check.violation import SYSTEM_TOLERANCE, Breach, breaches
 from ffjax.check.water import hydro_headroom
 from ffjax.model import Case, RampRule, Schedule
@@ -52,6 +54,27 @@ def reserve_missing(history: History) -> Float[np.ndarray, "run period"]:
     if not history.tables.reserved:
         return np.zeros(history.on.shape[:2])
     return np.maximum(history.tables.reserve - counted_headroom(history).sum(axis=-1), 0.0)
+
+
+def reserve_warnings(case: Case, schedule: Schedule) -> list[str]:
+    """A line if the reserve is met only by headroom that has too little energy behind it."""
+    plants = [*case.storage, *case.reservoirs]
+    if case.reserve_hours is not None or not any(column(plants, "gives_reserve")):
+        return []
+    counted, backed = (
+        counted_headroom(History(variant, [schedule]))[0]
+        for variant in (case, replace(case, reserve_hours=1.0))
+    )
+    short = np.minimum(case.reserve, counted.sum(axis=1)) - backed.sum(axis=1)
+    if short.max() <= SYSTEM_TOLERANCE:
+        return []
+    t = int(short.argmax())
+    name = case.names[int((counted - backed)[t].argmax())]
+    return [
+        f"the reserve counts headroom that could not be kept up for an hour: {short[t]:.4g} MW in "
+        f"period {case.periods[t]}, most of it on {name}. Set reserve_hours to count only what "
+        "the turbines and the stored energy can give"
+    ]
 
 
 def check_reserve(history: History) -> Iterator[Breach]:

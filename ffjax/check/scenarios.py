@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ffjax.check.costs import emissions
+from ffjax.check.examination import Verdict, by_run, examine
 from ffjax.check.history import History
 from ffjax.check.network import skipped_outages
 from ffjax.check.reserve import reserve_missing
 from ffjax.check.tables import Tables
-from ffjax.check.verdict import Verdict, by_run, examine
 from ffjax.check.violation import Violation, breaches
 from ffjax.errors import InputError
 from ffjax.model import Case, Schedule

@@ -216,9 +216,8 @@ class Assembly:
         for layout in (system.PROFILES, system.PROFILES_MIN):
             self._find_series(layout, Roster(names["renewables"], "renewable"))
         filled = [*names["reservoirs"], *names["storage"]]
-        kind = "reservoir or store" if names["storage"] else "reservoir"
         in_mw = dict.fromkeys(range(len(names["reservoirs"]), len(filled)), POWER)
-        self._find_series(system.INFLOWS, Roster(filled, kind), in_mw)
+        self._find_series(system.INFLOWS, Roster(filled, "reservoir"), in_mw)
 
     def _find_series(
         self, layout: Layout, roster: Roster, quantities: dict[int, Quantity] | None = None

@@ -98,7 +98,10 @@ def _canonical(value: object) -> object:
     if isinstance(value, tuple):
         return [_canonical(part) for part in value]
     if isinstance(value, np.ndarray):
-        return sha256(_bytes(value)).hexdigest()
+        digest = sha256()
+        for block in np.array_split(np.atleast_1d(value), 1 + value.size // 1_000_000):
+            digest.update(_bytes(block))
+        return digest.hexdigest()
     return _changed(value)
 
 

@@ -72,8 +72,8 @@ def read_schedule(
     A schedule of more periods is cut down to a case that is a `window`, as any is that starts
     after period 1.
     """
-    path, findings, roster = _existing(Path(path)), Findings(), Roster(case.names)
-    sheet = _read_sheet(path, case, roster, findings)
+    findings, roster = Findings(), Roster(case.names)
+    sheet = schedule_sheet(Path(path), case, findings)
     entries = _read_entries(sheet, case, roster, findings)
     findings.raise_errors(f"the schedule {path}")
     assert entries is not None
@@ -128,7 +128,11 @@ def _existing(path: Path) -> Path:
     return found
 
 
-def _read_sheet(path: Path, case: Case, roster: Roster, findings: Findings) -> Sheet:
+def schedule_sheet(path: Path, case: Case, findings: Findings) -> Sheet:
+    """The text file, or the sheet of the workbook that holds the schedule."""
+    path, roster = _existing(path), Roster(case.names)
+    if path.suffix.lower() == ".parquet":
+        raise InputError(f"{path} holds a dispatch for each scenario; give one schedule, as CSV")
     rows = min(limits.UNIT_HOURS, len(roster.names) * limits.PERIODS) + limits.SPARE_ROWS
     limit = f"{limits.PERIODS:,} periods and {limits.UNIT_HOURS:,} unit-hours"
     room = Room(rows, limits.SCHEDULE_CELLS, limit)
@@ -142,6 +146,7 @@ def _read_sheet(path: Path, case: Case, roster: Roster, findings: Findings) -> S
 
     book = Workbook(path.name, data)
     named = [t for t in book.titles if words(t) in (["schedule"], ["dispatch"])]
+    named = named or [title for title in book.titles if words(title) == ["commitment"]]
     found = []
     for title in named or book.titles:
         sheet = book.sheet(title, room, findings)

@@ -6,6 +6,7 @@ from ffjax.model.features import WHOLE_SYSTEM, Feature
 from ffjax.model.fleet import Fleet
 from ffjax.model.network import Line, Network
 from ffjax.model.resources import Renewable, Reservoir, Storage
+from ffjax.model.sampling import Sample
 from ffjax.model.scenario import Scenario
 from ffjax.model.schedule import Schedule
 from ffjax.model.uncertainty import Scenarios
@@ -23,6 +24,7 @@ __all__ = [
     "RampRule",
     "Renewable",
     "Reservoir",
+    "Sample",
     "Scenario",
     "Scenarios",
     "Schedule",

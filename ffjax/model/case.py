@@ -42,6 +42,7 @@ _RESOURCE_SERIES = {
 }
 """The resources that hold each series, its field in them, and what None stands for there."""
 _SAME_IN_EVERY_SCENARIO = ("fleet", "names", "columns", "column_buses")
+"""Cached properties that do not depend on the series, and that scenarios therefore share."""
 
 
 def is_step(minutes: float) -> bool:
@@ -339,8 +340,8 @@ class Case:
         grid = {name: fields.pop(name) for name in ("loads", "branches") if name in fields}
         network = replace(self.network, **grid) if self.network and grid else self.network
         case = replace(self, **fields, network=network, scenarios=None)
-        # These cached properties do not depend on the series, so the new case shares them.
-        vars(case).update((name, getattr(self, name)) for name in _SAME_IN_EVERY_SCENARIO)
+        known = vars(self)
+        vars(case).update((name, known[name]) for name in _SAME_IN_EVERY_SCENARIO if name in known)
         return case
 
     def with_scenarios(

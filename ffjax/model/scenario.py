@@ -84,6 +84,14 @@ class Scenario:
                 )
         return varied
 
+    def warnings(self, case: Case) -> list[str]:
+        """A line for each factor that has nothing to scale in this case."""
+        return [
+            f"scenario.{name}={factor:g} changes nothing: {reason}"
+            for name, reason in unscaled_factors(case).items()
+            if (factor := getattr(self, name)) != 1
+        ]
+
     def _scaled(self, case: Case, series: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The series that the factors scale, of one scenario or of a stack of them."""
         weather = np.array([self.renewables if r.variable else 1.0 for r in case.curtailable])
@@ -97,3 +105,18 @@ class Scenario:
             "inflow": series["inflow"] * self.inflows,
             "storage_inflow": series["storage_inflow"] * self.inflows,
         }
+
+
+def unscaled_factors(case: Case) -> dict[str, str]:
+    """Those of demand, renewables and inflows that the case does not have, with the reason."""
+    series = case.series
+    weather = [r.p_min.any() or r.p_max.any() for r in case.curtailable if r.variable]
+    reasons = {}
+    if not (case.demand.any() or series["loads"].any()):
+        reasons["demand"] = "the case has no demand"
+    if not (case.renewables.any() or any(weather)):
+        reasons["renewables"] = "the case has no renewables that follow the weather"
+    if not (series["inflow"].any() or series["storage_inflow"].any()):
+        fixed = ". The column hydro of its demand table is not scaled" * bool(case.hydro.any())
+        reasons["inflows"] = f"the case has no inflows{fixed}"
+    return reasons

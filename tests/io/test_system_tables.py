@@ -246,7 +246,7 @@ def beyond_the_contract(case):
         curtailable=(
             replace(wind, p_min=wind.p_max / 3, emissions=0.1 + 0.2, variable=False),
             run,
-            Renewable("Pump", np.array([-8.0, -7]), np.zeros(2), "001", cost=40.0),
+            Renewable("Pump", np.array([-8.0, -7]), np.zeros(2), "001", cost=40.0, capacity=0.0),
         ),
         storage=(replace(case.storage[0], standing_loss=0.01, charge_cost=2, energy_final_max=30),),
         reservoirs=(replace(upper, released=(3.0, 4.5), water_value=0.0), lower),
@@ -313,10 +313,14 @@ def test_every_field_of_the_model_has_a_column():
             "curtailable",
             "network",
             "cost_by_period",
+            "fixed",
+            "tripped",
         },
-        Unit: {"start_costs"},
-        Renewable: {"cost", "variable"},
-        Reservoir: {"inflow"},
+        Unit: {"start_costs", "cost_exponential"},
+        Line: {"available"},
+        Renewable: {"cost", "variable", "capacity", "available"},
+        Storage: {"inflow", "available"},
+        Reservoir: {"inflow", "available", "water_curve"},
     }
     layouts = [
         SETTING_ROWS,
@@ -329,13 +333,15 @@ def test_every_field_of_the_model_has_a_column():
         assert {f.name for f in fields(model)} - declared <= elsewhere.get(model, set())
 
 
+# The first two are left out of the hash. The others are varied in the tests of their own tables.
+UNVARIED = {"capacity", "cost_weight", "constraints", "fixed", "scenarios"}
+
+
 def variants(value):
     """Copies of a value, each with one field of one part changed."""
     if is_dataclass(value):
-        for field in fields(value):
-            yield from (
-                replace(value, **{field.name: v}) for v in variants(getattr(value, field.name))
-            )
+        for name in {field.name for field in fields(value)} - UNVARIED:
+            yield from (replace(value, **{name: v}) for v in variants(getattr(value, name)))
     elif isinstance(value, tuple):
         yield from ((first, *value[1:]) for first in variants(value[0])) if value else [((1, 2),)]
     elif isinstance(value, RampRule | bool):
