@@ -1,4 +1,4 @@
-"""Scenarios drawn around a case: forecast errors and forced outages. These are the `sample` keys."""
+"""Scenarios drawn around a case: forecast errors and forced outages, by the `sample` keys."""
 
 from __future__ import annotations
 

@@ -36,15 +36,15 @@ class Availability:
         found = roster.match(table.sheet, table.text("unit")) if roster else {}
         strays = ((n, name) for n, name in enumerate(table.text("unit")) if name not in found)
         table.drop({n for n, name in strays if words(name) == ["total"]}, "the totals")
-        offers, spans = table.floats("available", None), read_spans(table, timeline)
-        if not roster:
-            return
-        roster.note_spellings(table.sheet, found, table.findings)
-        rows = zip(table.text("unit"), scenarios.of(table).tolist(), spans, offers, strict=True)
-        for index, (cell, scenario, span, offer) in enumerate(rows):
-            if cell not in found:
-                table.error(index, "unit", roster.unknown(cell))
-            elif span:
+        offers, cells = table.floats("available", None), table.text("unit")
+        if roster:
+            roster.note_spellings(table.sheet, found, table.findings)
+            for index in (index for index, cell in enumerate(cells) if cell not in found):
+                table.error(index, "unit", roster.unknown(cells[index]))
+        spans = read_spans(table, timeline)
+        rows = zip(cells, scenarios.of(table).tolist(), spans, offers, strict=True)
+        for cell, scenario, span, offer in rows:
+            if roster and span and cell in found:
                 self._rows.setdefault(roster.names[found[cell]], []).append((scenario, span, offer))
 
     def caps(
