@@ -59,7 +59,7 @@ def run_job(config: DictConfig) -> int:
         }
         # Whatever hydra.job.chdir says, a relative path means what it meant where it was typed.
         with chdir(runtime.cwd):
-            study = plan([Point.of(values)], [])
+            study = plan([Point.of(values)], [], is_sweep=True)
             return carry_out(study, Path(runtime.output_dir), values, began=began)
     except FfjaxError as error:
         warn(f"ffjax: {error}")

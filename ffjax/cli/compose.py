@@ -30,7 +30,10 @@ from ffjax.errors import InputError
 from ffjax.io import bundled_cases
 from ffjax.study.settings import KEYS, is_key
 
-SECTIONS = ("swarm", "scenario", "model", "objective")
+SECTIONS = (
+    *("swarm", "search", "scenario", "model", "sample", "tune"),
+    *("objective", "objective.params"),
+)
 
 
 def conf_folder() -> Path:

@@ -21,7 +21,7 @@ from ffjax.results.folder import dotted
 from ffjax.study.settings import KEYS, MAX_RUNS, Pairs, Point, checked, is_key
 
 MAX_CONFIGS = 1_000
-FOR_THE_WHOLE_COMMAND = ("output", "tracking", "hydra", "strict")
+FOR_THE_WHOLE_COMMAND = ("output", "tracking", "hydra", "strict", "extend", "tune")
 _WHOLE = KEYS.keys() - {"optimizer"}
 
 

@@ -9,7 +9,14 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from ffjax.io import bundled_cases
 
-SWEEPABLE_PATHS = ("case", "baseline", "after", "objective.function", "optimizer._target_")
+SWEEPABLE_PATHS = (
+    "case",
+    "baseline",
+    "after",
+    "commitment",
+    "objective.function",
+    "optimizer._target_",
+)
 _LITERAL = ("output", "tracking.uri", "tracking.experiment")
 _HYDRAS_OWN = ("hydra.run.dir", "hydra.sweep.dir")
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""

@@ -29,7 +29,9 @@ Tell = Callable[[Plan, ResultFolder, StudyAccount], int]
 
 def solve(request: Request, began: float, tell: Tell | None = None) -> int:
     with environment(request.environment(request.destination.path)):
-        study = plan(request.points, request.sweeps, here=request.cluster is None)
+        study = plan(
+            request.points, request.sweeps, here=request.cluster is None, is_sweep=request.multirun
+        )
         path = request.destination.take()
         os.environ.update(request.environment(path))
         return carry_out(

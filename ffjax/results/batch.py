@@ -25,6 +25,8 @@ POINT = np.dtype(
 _BEST_FIELDS = ("cost", "initial_cost", "bound", "proven_infeasible", "evaluations", "stopped_by")
 _BEST_ARRAYS = ("curve", "doubt", "position")
 
+POSITIONS, HISTORY, SHAPES = "positions", "history.", ".shapes"
+
 Rank = tuple[bool, int, float, bool, int]
 
 
@@ -128,6 +130,7 @@ class Pending:
         self._rows: list[tuple[Any, ...]] = []
         self._points: list[bytes] = []
         self._periods_on: list[np.ndarray] = []
+        self._details: list[dict[str, np.ndarray]] = []
         self._best = first
         self.add(first)
 
@@ -142,6 +145,7 @@ class Pending:
             totals = unserved_and_emissions(case, outcome.schedule)
         elif case is not None:
             self._periods_on.append(np.zeros(len(case.units), int))
+        self._details.append(_details(outcome))
         self._best = min(self._best, run, key=lambda run: run.rank)
         # Last, so that an interrupt cannot leave a run recorded without its curve or schedule.
         self._rows.append(
@@ -165,8 +169,29 @@ class Pending:
             arrays |= schedule_arrays(best.schedule)
         if self._periods_on:
             arrays["periods_on"] = np.array(self._periods_on[:count], np.uint32)
+        arrays |= _joined(self._details[:count])
         with replacing(path) as partial, partial.open("wb") as file:
             np.savez_compressed(file, **arrays)
+
+
+def _details(outcome: Outcome) -> dict[str, np.ndarray]:
+    """A run's best position and what it recorded, by their names in a batch file."""
+    details = {HISTORY + name: array for name, array in getattr(outcome, "history", {}).items()}
+    return details if outcome.position is None else details | {POSITIONS: outcome.position}
+
+
+def _joined(runs: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Each detail of all runs as one flat array, with each run's shape, which is 0 if it has none.
+
+    Runs of one file may differ in their population and their number of iterations.
+    """
+    arrays = {}
+    for name, first in {name: array for run in runs for name, array in run.items()}.items():
+        lacking = np.empty((0,) * first.ndim, first.dtype)
+        own = [run.get(name, lacking) for run in runs]
+        arrays[name] = np.concatenate([array.ravel() for array in own])
+        arrays[name + SHAPES] = np.array([array.shape for array in own], np.int64)
+    return arrays
 
 
 def unserved_and_emissions(case: Case, schedule: Schedule) -> tuple[float, float]:

@@ -24,7 +24,7 @@ from ffjax.results.tables import CURVES, RUNS
 CONFIG, SUMMARY, FIGURES, HYDRA_SWEEP = "config.yaml", "summary.csv", "figures", "multirun.yaml"
 _NAMES = (
     *(RESULT, SCHEDULE, *SERIES, BASELINE, RUNS, CURVES, SUMMARY),
-    *("comparison.csv", "comparison.tex", "ranks.csv"),
+    *("comparison.csv", "comparison.tex", "ranks.csv", "ert.csv", "ecdf.csv"),
     *(CONFIG, FIGURES, BATCHES, FINISHED, HYDRA_SWEEP),
 )
 _ADDED_DEFAULTS = {"optimizer.name": "firefly"} | Scenario().as_keys()

@@ -21,9 +21,10 @@ from ffjax.results.state import CarriedState
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
 MANIFEST, FINISHED, BATCHES = "study.json", "finished", "batches"
-_PROBLEM_KEYS = ("periods", "after", "scenario.", "model.", "objective.")
+_PROBLEM_KEYS = ("periods", "after", "commit", "scenario.", "model.", "sample.", "objective.")
 
 
 class ResultFolder:
@@ -73,6 +74,7 @@ class ResultFolder:
         scenario: dict[str, Any] | None = None,
         scenarios: int = 1,
         start: dict[str, Any] | None = None,
+        objective: dict[str, Any] | None = None,
     ) -> Group:
         for part in map(Path, (folder, case_folder or ".")):
             if part.anchor or ".." in part.parts:
@@ -86,6 +88,7 @@ class ResultFolder:
             scenario=Scenario.from_keys(scenario or {}),
             scenarios=scenarios,
             start=CarriedState(**start) if start else None,
+            objective=objective,
         )
 
     @property
@@ -171,6 +174,31 @@ class ResultFolder:
 
         points = np.concatenate([np.empty(0, POINT), *self.points()])
         return pd.DataFrame(points[np.argsort(points["run"], kind="stable")])
+
+    def positions(self) -> pd.DataFrame:
+        """run, position: the best vector of each run of an objective. It has no rows for a case."""
+        return self._frame("position", ["run", "position"]).dropna(ignore_index=True)
+
+    def history(self) -> pd.DataFrame:
+        """run, iteration, and a column for each thing that `record` kept."""
+        return self._frame("history", ["run", "iteration"])
+
+    def details(self, kind: str) -> Iterator[pa.Table]:
+        """Every run's `position` or `history` once, a batch at a time."""
+        from ffjax.results.details import read_details
+
+        seen = np.zeros(self._groups[-1].numbers.stop, bool)
+        for batch in self.batches():
+            if (table := read_details(batch, kind)) is not None:
+                yield table.filter(~seen[table["run"].to_numpy()])
+                seen[batch.table["run"]] = True
+
+    def _frame(self, kind: str, columns: list[str]) -> pd.DataFrame:
+        import pandas as pd
+
+        frames = [table.to_pandas() for table in self.details(kind)]
+        frame = pd.concat(frames) if frames else pd.DataFrame(columns=columns)
+        return frame.sort_values("run", kind="stable", ignore_index=True)
 
 
 def dotted(nested: Any, whole: Container[str] = (), prefix: str = "") -> dict[str, Any]:

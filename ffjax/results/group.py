@@ -42,6 +42,8 @@ class Group:
     scenarios: int = 1
     start: CarriedState | None = None
     """The state that `after` gave it."""
+    objective: dict[str, Any] | None = None
+    """What is known of its objective function. None for a case, and in older folders."""
 
     @property
     def has_case(self) -> bool:

@@ -1,4 +1,4 @@
-"""runs.csv and curves.csv, made from the batch files in bounded memory."""
+"""The tables of all runs, made from the batch files in bounded memory."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from ffjax.results.atomic import replacing
 from ffjax.results.folder import ResultFolder
 
 RUNS, CURVES = "runs.csv", "curves.csv"
+DETAILS = {"position": "positions.parquet", "history": "history.parquet"}
 
 
 def write_tables(folder: ResultFolder) -> None:
@@ -32,3 +33,25 @@ def write_tables(folder: ResultFolder) -> None:
         file.write("run,iteration,evaluations,best_cost\n")
         for points in folder.points():
             file.writelines(f"{r},{i},{e},{cost}\n" for r, i, e, cost in points.tolist())
+    if not folder.groups()[0].has_case:
+        _write_details(folder, "position")
+    if folder.config.get("record"):
+        _write_details(folder, "history")
+
+
+def _write_details(folder: ResultFolder, kind: str) -> None:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    # Optimisers record different things, so the columns are known only once all are seen.
+    if not (schemas := [table.schema for table in folder.details(kind)]):
+        return
+    schema = pa.unify_schemas(schemas, promote_options="permissive")
+    with (
+        replacing(folder.path / DETAILS[kind]) as partial,
+        partial.open("wb") as file,
+        parquet.ParquetWriter(file, schema) as writer,
+    ):
+        for table in folder.details(kind):
+            padded = pa.concat_tables([schema.empty_table(), table], promote_options="permissive")
+            writer.write_table(padded)

@@ -11,7 +11,7 @@ from ffjax.optimizers import OptimizerChoice
 from ffjax.problems.run import Run
 from ffjax.results.state import CarriedState
 from ffjax.solver import Objective, ObjectiveSolver, Solver
-from ffjax.study.settings import GroupSettings
+from ffjax.study.settings import GroupSettings, RunSettings
 
 if TYPE_CHECKING:
     from ffjax.study.windows import Horizon
@@ -22,7 +22,12 @@ AnySolver = Solver | ObjectiveSolver
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlannedGroup:
     index: int
+    asked: GroupSettings
+    """Its settings as they were given."""
     settings: GroupSettings
+    """The same, as they are carried out: `polish=auto` is False in a sweep, and a repeated
+    study's paths lead to the copies in its folder."""
+    first_setting: RunSettings
     labels: dict[str, Any]
     """The runs.csv columns that its runs share."""
     subject: Case | Objective
@@ -40,6 +45,12 @@ class PlannedGroup:
     """Each run's number in the study."""
     refusal: str | None = None
     """Why the method does not take the case. There are then no runs."""
+    reserved: int | None = None
+    """How many numbers its runs may take, if tuning has yet to choose the runs."""
+
+    @property
+    def size(self) -> int:
+        return len(self.runs) if self.reserved is None else self.reserved
 
     @property
     def title(self) -> str:

@@ -88,13 +88,15 @@ def _add_group(digest: Any, group: PlannedGroup) -> None:
         digest.update(ascii(tuple(vars(scenario).values())).encode())
         for run in runs:
             swarm = run.fireflies, run.iterations, run.alpha, run.gamma, run.beta0, run.beta_min
-            digest.update(ascii((swarm, run.optimizer.params, run.seed)).encode())
+            digest.update(ascii((swarm, run.optimizer.params, run.search, run.seed)).encode())
 
 
 def _title(labels: dict[str, Any]) -> str:
+    # A range leaves noise in the last digits, as in 2.8000000000000003.
+    rounded = {k: float(f"{v:.12g}") for k, v in labels.items() if isinstance(v, float)}
     return "_".join(
         str(value)[-40:] if key in ("case", "method") else f"{key}-{str(value)[-20:]}"
-        for key, value in labels.items()
+        for key, value in (labels | rounded).items()
         if key != "objective.function" and (key != "optimizer" or value is not None)
     )
 

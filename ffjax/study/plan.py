@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from ffjax import io, methods
@@ -14,14 +14,22 @@ from ffjax.model import Case, Scenario
 from ffjax.model.scenario import KEYS as SCENARIO_KEYS
 from ffjax.optimizers import DEFAULTS, OptimizerChoice, choose
 from ffjax.problems.base import Control
-from ffjax.problems.run import Run, Swarm
+from ffjax.problems.run import Run
 from ffjax.results.after import state_after
 from ffjax.results.columns import MEASURES, RunColumns
 from ffjax.solver import Objective, Solver
 from ffjax.study import sources
 from ffjax.study.group import AnySolver, PlannedGroup
 from ffjax.study.periods import parse_periods, window_notes
-from ffjax.study.settings import PARAMS, PLAIN_KEYS, GroupSettings, Pairs, Point
+from ffjax.study.settings import (
+    OBJECTIVE_PARAMS,
+    PARAMS,
+    PLAIN_KEYS,
+    SEARCH,
+    GroupSettings,
+    Point,
+    RunSettings,
+)
 from ffjax.study.windows import Horizon
 
 MAX_GROUPS = 100_000
@@ -29,8 +37,10 @@ SCENARIOS_APART = 16
 """Up to this many scenarios each have a group, and so a schedule and a subfolder, of their own."""
 _FIRST = ("case", "method")
 
-Wanted = dict[Scenario, dict[tuple[Swarm, Pairs], list[int]]]
-"""The first seeds of each setting of the swarm and the optimiser's params, in each scenario."""
+Wanted = dict[Scenario, dict[RunSettings, list[range]]]
+"""The seeds of each setting, in each scenario."""
+Resolver = Callable[[RunSettings, int], Run]
+"""Checks a setting and a seed, and fills in the defaults of one group."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,28 +51,40 @@ class Plan:
     columns: RunColumns
     swept_keys: list[str]
     """The runs.csv columns that tell its settings apart."""
+    resolver: Callable[[PlannedGroup], Resolver]
 
     @property
     def size(self) -> int:
-        return sum(len(group.runs) for group in self.groups)
+        return sum(group.size for group in self.groups)
 
 
-def plan(points: Iterable[Point], swept: Iterable[str], *, here: bool = True) -> Plan:
-    """`swept` are the keys that the user swept. `here` is false if other machines do the runs."""
+def plan(
+    points: Iterable[Point],
+    swept: Iterable[str],
+    *,
+    here: bool = True,
+    is_sweep: bool = False,
+    found: sources.Found | None = None,
+) -> Plan:
+    """`swept` are the keys that the user swept. `here` is false if other machines do the runs.
+
+    `found` has the files to read in place of those that the points name.
+    """
     wanted: dict[GroupSettings, Wanted] = {}
-    effective = cache(_effective)
+    swept = list(swept)
+    effective = cache(partial(_effective, keeps_runs="runs" in swept))
     for point in points:
         settings = wanted.setdefault(effective(point.shared), {}).setdefault(point.scenario, {})
-        settings.setdefault((point.swarm, point.params), []).append(point.seed)
+        settings.setdefault(point.own, []).append(point.seeds)
         if len(wanted) > MAX_GROUPS:
             raise InputError(
                 f"A sweep may have at most {MAX_GROUPS:,} combinations of keys other than "
-                "swarm.*, optimizer.params.*, scenario.*, model.* and seed"
+                "swarm.*, search.*, params, scenario.*, model.* and seed"
             )
     if here and any(shared.device == "gpu" for shared in wanted):
         devices.find("gpu")
 
-    planner = _Planner(wanted, list(swept))
+    planner = _Planner(wanted, swept, is_sweep or bool(swept), found or {})
     groups: list[PlannedGroup] = []
     size = 0
     for shared, scenarios in wanted.items():
@@ -74,15 +96,28 @@ def plan(points: Iterable[Point], swept: Iterable[str], *, here: bool = True) ->
     return planner.plan(groups)
 
 
-def _effective(shared: GroupSettings) -> GroupSettings:
+def _effective(shared: GroupSettings, keeps_runs: bool) -> GroupSettings:
     """Without the keys that have no effect, so that no run is made twice."""
     if shared.lookahead and shared.horizon is None:
         raise InputError(f"lookahead={shared.lookahead:g} needs a horizon, as in horizon=24")
+    redundant = "optimizer", dict(shared.optimizer).get("optimizer.name")
+    shared = replace(
+        shared,
+        runs=shared.runs if keeps_runs else None,
+        commit=shared.commit or "once",
+        choices=tuple(pair for pair in shared.choices if pair != redundant),
+    )
     if shared.objective:
-        for key in ("periods", "polish", "gap", "baseline", "horizon", "after"):
-            if getattr(shared, key):
-                raise InputError(f"{key} applies to a case, and not to an objective function")
-        return replace(shared, case="", method="objective")
+        keys = "periods", "polish", "gap", "baseline", "horizon", "after", "commit", "commitment"
+        given = [key for key in keys if getattr(shared, key) not in (None, False, "auto", "once")]
+        if given := given + [key for key, _ in shared.sample]:
+            raise InputError(f"{given[0]} applies to a case, and not to an objective function")
+        return replace(shared, case="", method="objective", polish=False)
+    if shared.precision == "float64":
+        raise InputError(
+            "precision=float64 applies to an objective. A case is searched in float32, and its "
+            "schedules are checked and priced in float64"
+        )
     if isinstance(methods.find(shared.method), Control):
         choices = tuple(pair for pair in shared.choices if pair[0] != "optimizer")
         return replace(shared, optimizer=(), choices=choices)
@@ -93,8 +128,8 @@ def _split(scenarios: Wanted) -> Iterable[Wanted]:
     """The scenarios of each group. Those of one group have the same step and the same rules."""
     parts: dict[Hashable, Wanted] = {}
     for scenario, settings in scenarios.items():
-        rules = scenario.unserved_cost, scenario.overload_cost, scenario.emission_cap
-        kind = scenario.step_minutes, *(value is None for value in rules)
+        rules = (name for key, name in SCENARIO_KEYS.items() if key != "model.emission_price")
+        kind = scenario.step_minutes, *(getattr(scenario, name) is None for name in rules)
         apart = len(scenarios) <= SCENARIOS_APART
         parts.setdefault(scenario if apart else kind, {})[scenario] = settings
     return parts.values()
@@ -103,15 +138,22 @@ def _split(scenarios: Wanted) -> Iterable[Wanted]:
 class _Planner:
     """Makes a study's groups, reading each file once."""
 
-    def __init__(self, wanted: dict[GroupSettings, Wanted], swept: list[str]) -> None:
-        self._swept = swept
+    def __init__(
+        self,
+        wanted: dict[GroupSettings, Wanted],
+        swept: list[str],
+        is_sweep: bool,
+        found: sources.Found,
+    ) -> None:
+        self._swept, self._is_sweep, self._found = swept, is_sweep, found
         self._read = sources.read_cases(
             (shared.case for shared in wanted if not shared.objective),
             strict=any(shared.strict for shared in wanted),
+            found=found,
         )
         self._state = cache(state_after)
-        self._objective = cache(sources.objective_of)
-        self._optimizer = cache(sources.optimizer_of)
+        self._objective = cache(partial(sources.objective_of, found=found))
+        self._optimizer = cache(partial(sources.optimizer_of, found=found))
         self._window = cache(lambda case, periods: case.window(*parse_periods(periods)))
         given = [dict((*shared.objective, *shared.optimizer)) for shared in wanted]
         self._names = sources.object_names(row.get("objective.function") for row in given)
@@ -134,7 +176,8 @@ class _Planner:
             for key, name in SCENARIO_KEYS.items()
             if key in swept or len({getattr(scenario, name) for scenario in scenarios}) > 1
         ]
-        self._param_keys = [key for key in swept if key.startswith(PARAMS)]
+        by_run = PARAMS, OBJECTIVE_PARAMS, SEARCH, "swarm.evaluations"
+        self._param_keys = [key for key in swept if key.startswith(by_run)]
 
     def group(self, index: int, shared: GroupSettings, wanted: Wanted, first: int) -> PlannedGroup:
         """`first` is the number of its first run."""
@@ -145,7 +188,9 @@ class _Planner:
             labels |= {key: values.pop()} if len(values) == 1 else {}
         group = PlannedGroup(
             index=index,
-            settings=shared,
+            asked=shared,
+            settings=self._carried_out(shared),
+            first_setting=next(iter(wanted[scenario])),
             labels=labels,
             subject=self._subject(shared),
             scenarios={scenario: place for place, scenario in enumerate(wanted)},
@@ -161,13 +206,11 @@ class _Planner:
             if group.case is None:
                 raise
             return replace(group, refusal=str(error))
-        if group.horizon:
-            solver = Solver(group.horizon.first(group.case_in(scenario)), shared.method, "cpu")
-        runs = cache(lambda settings: self._runs(solver, group.optimizer, settings, shared.runs))
+        runs = cache(partial(_runs, self._resolver(group, solver)))
         planned = (
             (scenario, run)
             for scenario, settings in wanted.items()
-            for run in runs(tuple((*key, tuple(seeds)) for key, seeds in settings.items()))
+            for run in runs(tuple((own, tuple(seeds)) for own, seeds in settings.items()))
         )
         return replace(group, runs={run: number for number, run in enumerate(planned, first)})
 
@@ -192,18 +235,30 @@ class _Planner:
             if len({group.labels[key] for group in groups}) > 1
         ]
         swarm = [key.removeprefix("swarm.") for key in self._swept if key.startswith("swarm.")]
-        varied += [*self._scenario_keys, *self._param_keys, *swarm]
-        return Plan(groups, cases, columns, varied)
+        varied += [*self._scenario_keys, *self._param_keys]
+        varied += [name for name in swarm if name != "evaluations"]
+        return Plan(groups, cases, columns, varied, self._resolver)
+
+    def _carried_out(self, shared: GroupSettings) -> GroupSettings:
+        """The settings with their paths as they are found now, and `polish=auto` decided."""
+        paths: dict[str, Any] = {
+            key: self._found.get((key, getattr(shared, key)), getattr(shared, key))
+            for key in sources.INPUT_KEYS
+        }
+        polish = False if shared.polish == "auto" else shared.polish
+        return replace(shared, polish=polish, **paths)
 
     def _label_values(self, shared: GroupSettings) -> dict[str, Any]:
         """The keys' values as runs.csv would give them."""
         values = {key: getattr(shared, key) for key in PLAIN_KEYS if key != "strict"}
         values |= {key: _label(value) for key, value in (*shared.objective, *shared.optimizer)}
+        values |= dict(shared.sample)
         values |= dict(shared.choices)
         if shared.objective:
-            name, function = self._objective(shared.objective).name, values["objective.function"]
-            values["case"] = self._names.get(function, name)
-            values["objective.function"] = self._names.get(function, function)
+            function = values.get("objective.function")
+            values["case"] = self._names.get(function, self._subject(shared).name)
+            if function is not None:
+                values["objective.function"] = self._names.get(function, function)
         else:
             values["case"] = self._read[shared.case].case.name
         if shared.objective or not isinstance(methods.find(shared.method), Control):
@@ -213,7 +268,7 @@ class _Planner:
 
     def _subject(self, shared: GroupSettings) -> Case | Objective:
         if shared.objective:
-            return self._objective(shared.objective)
+            return self._objective(shared.objective, shared.precision)
         case = self._read[shared.case].case
         return case if shared.periods is None else self._window(case, shared.periods)
 
@@ -241,22 +296,18 @@ class _Planner:
             warnings=warnings,
         )
 
-    def _runs(
-        self,
-        solver: AnySolver,
-        optimizer: OptimizerChoice | None,
-        settings: Iterable[tuple[Swarm, Pairs, tuple[int, ...]]],
-        count: int,
-    ) -> list[Run]:
-        """Each distinct run once: a control ignores the swarm, and ranges of seeds may overlap."""
-        seeds: dict[Run, dict[int, None]] = {}
-        for swarm, params, firsts in settings:
-            choice = choose() if optimizer is None else self._with_params(optimizer, dict(params))
-            last = solver.resolve(swarm, max(firsts) + count - 1, optimizer=choice)
-            own = seeds.setdefault(replace(last, seed=0), {})
-            for first in firsts:
-                own.update(dict.fromkeys(range(first, first + count)))
-        return [replace(setting, seed=seed) for setting, own in seeds.items() for seed in own]
+    def _resolver(self, group: PlannedGroup, solver: AnySolver | None = None) -> Resolver:
+        if group.horizon:
+            window = group.horizon.first(group.case_in(group.first_scenario))
+            solver = Solver(window, group.settings.method, "cpu")
+        return partial(self._resolve, group, solver or group.solver(group.first_scenario, "cpu"))
+
+    def _resolve(self, group: PlannedGroup, solver: AnySolver, own: RunSettings, seed: int) -> Run:
+        if group.optimizer is None:
+            return solver.resolve(own.swarm, seed)
+        choice = self._with_params(group.optimizer, own.under(PARAMS))
+        run = solver.resolve(own.swarm, seed, choice)
+        return replace(run, search=tuple(own.under(SEARCH).items()))
 
     def _with_params(self, optimizer: OptimizerChoice, params: dict[str, float]) -> OptimizerChoice:
         """A built-in optimiser passes over the params that are meant for another in the sweep."""
@@ -266,10 +317,21 @@ class _Planner:
         return choose(optimizer, params)
 
 
+def _runs(resolve: Resolver, settings: Iterable[tuple[RunSettings, Iterable[range]]]) -> list[Run]:
+    """Each distinct run once: a control ignores the swarm, and ranges of seeds may overlap."""
+    seeds: dict[Run, dict[int, None]] = {}
+    for own, spans in settings:
+        last = resolve(own, max(span[-1] for span in spans))
+        of_setting = seeds.setdefault(replace(last, seed=0), {})
+        for span in spans:
+            of_setting.update(dict.fromkeys(span))
+    return [replace(setting, seed=seed) for setting, own in seeds.items() for seed in own]
+
+
 def _params_of(wanted: dict[GroupSettings, Wanted]) -> Iterable[str]:
     for scenarios in wanted.values():
-        for _, params in next(iter(scenarios.values())):
-            yield from dict(params)
+        for own in next(iter(scenarios.values())):
+            yield from own.under(PARAMS)
 
 
 def _label(value: Any) -> Any:

@@ -22,7 +22,7 @@ from ffjax.solver import run_together
 from ffjax.study.group import AnySolver, PlannedGroup
 from ffjax.study.rolling import Rolling
 from ffjax.study.seconds import Stopwatch
-from ffjax.study.settings import PARAMS
+from ffjax.study.settings import numbers_of
 
 Progress = Callable[[float], None]
 T = TypeVar("T")
@@ -185,7 +185,7 @@ class BundleSearch:
         place, values = group.scenarios[job.scenario], job.scenario.as_keys()
         runs = []
         for outcome in outcomes:
-            params = {PARAMS + name: x for name, x in outcome.run.optimizer.params}
+            params = numbers_of(outcome.run)
             keys = (values.get(name, params.get(name)) for name in names)
             numbers = tuple(math.nan if key is None else key for key in keys)
             runs.append(FinishedRun(job.left.pop(outcome.run), outcome, case, place, numbers))

@@ -15,13 +15,18 @@ from ffjax.batch import devices
 from ffjax.errors import InputError
 from ffjax.model import Case, Scenario
 from ffjax.model.scenario import KEYS as SCENARIO_KEYS
-from ffjax.problems.run import Swarm
+from ffjax.problems.run import Run, Swarm
 from ffjax.solver.settings import RANGES, require
 from ffjax.study.periods import parse_periods
 
-MAX_RUNS = 1_000_000
-PARAMS = "optimizer.params."
-OBJECTIVE_KEYS = tuple(f"objective.{n}" for n in ("function", "lower", "upper", "dimensions"))
+MAX_RUNS, MAX_TRIALS = 1_000_000, 100_000
+PARAMS, OBJECTIVE_PARAMS, SEARCH = "optimizer.params.", "objective.params.", "search."
+OBJECTIVE_KEYS = (
+    *(f"objective.{name}" for name in ("function", "lower", "upper", "dimensions", "optimum")),
+    *(f"objective.{name}" for name in ("suite", "id", "instance")),
+)
+LISTS = ("record", "tune.validate")
+"""The keys whose one value is a list, so that `a,b` is no sweep."""
 
 Check = Callable[[str, Any], Any]
 Pairs = tuple[tuple[str, Any], ...]
@@ -33,9 +38,10 @@ class GroupSettings:
 
     case: str | Case
     method: str
-    runs: int
+    runs: int | None
+    """None once it is planned, unless it is swept and so tells groups apart."""
     periods: int | str | None
-    polish: bool
+    polish: bool | str
     time_limit: float | None
     gap: float | None
     baseline: str | None
@@ -44,40 +50,65 @@ class GroupSettings:
     lookahead: float | None
     after: str | None
     strict: bool | None
+    commit: str | None
+    commitment: str | None
+    precision: str | None
+    sample: Pairs = ()
+    """The `sample` keys that are set."""
     optimizer: Pairs = ()
     """The keys that are set of `optimizer` and below it, other than its params."""
     objective: Pairs = ()
-    """The `objective` keys that are set."""
+    """The `objective` keys that are set, other than its params."""
     choices: Pairs = ()
     """The option taken in each config group that is swept, such as `experiment`."""
+
+
+@dataclass(frozen=True, slots=True)
+class RunSettings:
+    """What may differ between the runs of one group, besides the scenario and the seed."""
+
+    given: Pairs
+    """The keys that are set, sorted."""
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> RunSettings:
+        given = ((k, v) for k, v in values.items() if v is not None and k.startswith(_OF_A_RUN))
+        return cls(tuple(sorted(given)))
+
+    def changed(self, values: Mapping[str, Any]) -> RunSettings:
+        return RunSettings.of({**dict(self.given), **values})
+
+    def under(self, prefix: str) -> dict[str, Any]:
+        """The values of the keys that begin with `prefix`, by the rest of their names."""
+        return {k.removeprefix(prefix): v for k, v in self.given if k.startswith(prefix)}
+
+    @property
+    def swarm(self) -> Swarm:
+        record = {key: value for key, value in self.given if key == "record"}
+        return Swarm(**self.under("swarm."), **record)
 
 
 @dataclass(frozen=True, slots=True)
 class Point:
     shared: GroupSettings
     scenario: Scenario
-    swarm: Swarm
-    params: Pairs
-    """The optimiser's own numbers, by name."""
-    seed: int
+    own: RunSettings
+    seeds: range
 
     @classmethod
     def of(cls, values: Mapping[str, Any], choices: Pairs = ()) -> Point:
         """From values by dotted key, which have been through `checked`."""
-        optimizer = [(k, v) for k, v in values.items() if v is not None and is_optimizer_key(k)]
+        given = {key: value for key, value in values.items() if value is not None}
+        optimizer = (k for k in given if is_optimizer_key(k) and not k.startswith(PARAMS))
         shared = GroupSettings(
-            **{key: values[key] for key in PLAIN_KEYS},
-            optimizer=tuple(pair for pair in optimizer if not pair[0].startswith(PARAMS)),
-            objective=tuple((k, values[k]) for k in OBJECTIVE_KEYS if values[k] is not None),
+            **{key: values.get(key) for key in PLAIN_KEYS},  # type: ignore[arg-type]
+            sample=tuple((key, given[key]) for key in SAMPLE_KEYS if key in given),
+            optimizer=tuple((key, given[key]) for key in sorted(optimizer)),
+            objective=tuple((key, given[key]) for key in OBJECTIVE_KEYS if key in given),
             choices=choices,
         )
-        return cls(
-            shared,
-            Scenario.from_keys(values),
-            Swarm(**{key: values[f"swarm.{key}"] for key in RANGES}),
-            tuple((k.removeprefix(PARAMS), v) for k, v in optimizer if k.startswith(PARAMS)),
-            values["seed"],
-        )
+        seeds = range(given["seed"], given["seed"] + given["runs"])
+        return cls(shared, Scenario.from_keys(given), RunSettings.of(given), seeds)
 
 
 def is_optimizer_key(key: str) -> bool:
@@ -85,8 +116,20 @@ def is_optimizer_key(key: str) -> bool:
 
 
 def is_key(key: str) -> bool:
-    """Whether ffjax has this key. An optimiser's config may have any."""
-    return key in KEYS or key.startswith("optimizer.")
+    """Whether ffjax has this key. Those of an optimiser, a function or the search are checked by
+    whatever takes them."""
+    return key in KEYS or key.startswith(("optimizer.", OBJECTIVE_PARAMS, SEARCH))
+
+
+def is_tunable(key: str) -> bool:
+    """Whether it is a number of the search, and no part of the problem."""
+    return key.startswith(("swarm.", PARAMS, SEARCH))
+
+
+def numbers_of(run: Run) -> dict[str, float]:
+    """A run's values of the keys that become further columns of runs.csv when they are swept."""
+    named = (PARAMS, run.optimizer.params), (SEARCH, run.search)
+    return {prefix + name: value for prefix, pairs in named for name, value in pairs}
 
 
 def checked(key: str, value: Any) -> Any:
@@ -95,8 +138,8 @@ def checked(key: str, value: Any) -> Any:
         if key in _REQUIRED:
             raise InputError(f"{key} needs a value")
         return None
-    check = KEYS.get(key) or (_any_number if key.startswith(PARAMS) else _option)
-    if isinstance(value, list) and check not in (_bounds, _option):
+    check = KEYS.get(key) or next(c for start, c in _OPEN_KEYS.items() if key.startswith(start))
+    if isinstance(value, list) and check not in (_bounds, _option, _names):
         listed = ",".join(map(str, value))
         raise InputError(f"{key} takes one value. To sweep it, write -m {key}={listed}")
     return check(key, value)
@@ -153,6 +196,27 @@ def _flag(key: str, value: Any) -> bool:
     return bool(value)
 
 
+def _polish(key: str, value: Any) -> bool | str:
+    try:
+        return "auto" if str(value).lower() == "auto" else _flag(key, value)
+    except InputError:
+        raise InputError(f"{key}={value}: must be true, false or auto") from None
+
+
+def _number_or_flag(key: str, value: Any) -> Any:
+    if str(value).lower() in ("true", "false"):
+        return _flag(key, value)
+    return value if isinstance(value, int) else _any_number(key, value)
+
+
+def _names(key: str, value: Any) -> tuple[Any, ...] | None:
+    """One value or a list, as a tuple without repeats."""
+    listed = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(item, list | dict | None) for item in listed):
+        raise InputError(f"{key}={value}: give one name, or a list of names")
+    return tuple(dict.fromkeys(listed)) or None
+
+
 def _text(key: str, value: Any) -> str:
     if isinstance(value, dict):
         raise InputError(f"{key}={value}: must be text")
@@ -179,6 +243,13 @@ def _periods(key: str, value: Any) -> int | str:
 
 
 _REQUIRED = {"case", "method", "seed", "runs", "polish", "device"}
+_OF_A_RUN = ("swarm.", "record", PARAMS, OBJECTIVE_PARAMS, SEARCH)
+_OPEN_KEYS: dict[str, Check] = {
+    PARAMS: _any_number,
+    OBJECTIVE_PARAMS: _any_number,
+    SEARCH: _number_or_flag,
+    "optimizer.": _option,
+}
 PLAIN_KEYS = tuple(field.name for field in fields(GroupSettings) if field.default != ())
 
 KEYS: dict[str, Check] = {
@@ -189,25 +260,42 @@ KEYS: dict[str, Check] = {
     "objective.lower": _bounds,
     "objective.upper": _bounds,
     "objective.dimensions": _number(1, whole=True),
+    "objective.optimum": _any_number,
+    "objective.suite": _text,
+    "objective.id": _number(0, whole=True),
+    "objective.instance": _number(0, whole=True),
+    "precision": _choice(("float32", "float64")),
+    "sample.count": _number(1, whole=True),
+    "sample.seed": _number(0, 2**63 - 1, whole=True),
+    **{f"sample.{name}": _number(0, whole=False) for name in ("demand", "renewables", "inflows")},
+    "sample.correlation_hours": _number(0, whole=False),
+    "commit": _choice(("once", "each")),
+    "commitment": _path,
     **{key: _number(0, whole=key == "model.step_minutes") for key in SCENARIO_KEYS},
     **{
         f"swarm.{key}": _number(*span, whole=key in ("fireflies", "iterations"))
         for key, span in RANGES.items()
     },
+    "swarm.evaluations": _number(1, whole=True),
+    "record": _names,
     "seed": _number(0, 2**63 - 1, whole=True),
     "runs": _number(1, MAX_RUNS, whole=True),
     "periods": _periods,
     "horizon": _number(0, 1e6, whole=False),
     "lookahead": _number(0, 1e6, whole=False),
     "after": _path,
-    "polish": _flag,
+    "polish": _polish,
     "time_limit": _limit,
     "gap": _limit,
     "baseline": _path,
     "strict": _flag,
     "device": _choice(devices.CHOICES),
+    "tune.trials": _number(1, MAX_TRIALS, whole=True),
+    "tune.validate": _names,
     "output": _path,
+    "extend": _flag,
     "tracking.enabled": _flag,
     "tracking.uri": _text,
     "tracking.experiment": _text,
 }
+SAMPLE_KEYS = tuple(key for key in KEYS if key.startswith("sample."))

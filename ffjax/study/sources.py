@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +14,12 @@ from ffjax.optimizers import NAMES, OptimizerChoice, choose
 from ffjax.solver import Objective
 from ffjax.study.settings import Pairs
 
+Found = Mapping[tuple[str, Any], Any]
+"""For a key and the path that it was given, what to read in that path's place."""
+INPUT_KEYS = ("baseline", "after", "commitment")
+"""The keys that name a file or a result folder, other than `case`."""
+CODE_KEYS = ("objective.function", "optimizer._target_")
+
 
 @dataclass(frozen=True, eq=False)
 class ReadCase:
@@ -22,14 +28,19 @@ class ReadCase:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_cases(sources: Iterable[str | Case], *, strict: bool) -> dict[str | Case, ReadCase]:
+def read_cases(
+    sources: Iterable[str | Case], *, strict: bool, found: Found
+) -> dict[str | Case, ReadCase]:
     """Each case under a name of its own: of two that share a name, each takes its path."""
-    read = {source: _read(source, strict) for source in dict.fromkeys(sources)}
-    namesakes = Counter(found.case.name for found in read.values())
-    for number, (source, found) in enumerate(read.items(), start=1):
-        if namesakes[found.case.name] > 1:
+    read = {
+        source: _read(found.get(("case", source), source), strict)
+        for source in dict.fromkeys(sources)
+    }
+    namesakes = Counter(one.case.name for one in read.values())
+    for number, (source, one) in enumerate(read.items(), start=1):
+        if namesakes[one.case.name] > 1:
             name = source if isinstance(source, str) else f"{source.name} {number}"
-            read[source] = replace(found, case=replace(found.case, name=name))
+            read[source] = replace(one, case=replace(one.case, name=name))
     return read
 
 
@@ -56,23 +67,28 @@ def object_names(values: Iterable[Any]) -> dict[Any, str]:
     return names
 
 
-def objective_of(keys: Pairs) -> Objective:
-    given = {key.removeprefix("objective."): value for key, value in keys}
+def objective_of(keys: Pairs, precision: str | None, found: Found) -> Objective:
+    given = {key.removeprefix("objective."): value for key, value in _redirected(keys, found)}
+    given |= {"precision": precision} if precision else {}
     if lacking := [name for name in ("function", "lower", "upper") if name not in given]:
         needed = " and ".join(f"objective.{name}" for name in lacking)
         raise InputError(f"{keys[0][0]} needs {needed} too")
     return Objective(**given)
 
 
-def optimizer_of(keys: Pairs) -> OptimizerChoice:
+def optimizer_of(keys: Pairs, found: Found) -> OptimizerChoice:
     """The optimiser that a config's `optimizer` keys stand for."""
-    values = dict(keys)
+    values = dict(_redirected(keys, found))
     if "optimizer" in values:
         return choose(values["optimizer"])
     config = nested(values).get("optimizer", {"name": "firefly"})
     if "_target_" in config and config.get("name") in NAMES:
         del config["name"]  # the default's, under a target from the command line
     return choose(config)
+
+
+def _redirected(keys: Pairs, found: Found) -> Pairs:
+    return tuple((k, found.get((k, v), v) if isinstance(v, str) else v) for k, v in keys)
 
 
 def nested(values: dict[str, Any]) -> dict[str, Any]:
