@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ffjax.errors import InputError
-from ffjax.io import limits
+from ffjax.io import kinds
 from ffjax.io.cells.headers import Layout
 from ffjax.io.cells.words import folded, spaced, word_set, words
 from ffjax.io.files.content import is_zip, read_bytes
 from ffjax.io.files.delimited import read_delimited
 from ffjax.io.files.sheet import Room, Sheet
-from ffjax.io.findings import Findings, closest, listing, quoted
+from ffjax.io.findings import Findings, listing, quoted
 from ffjax.io.mapping import Mapping, is_mapping, key, literal
 from ffjax.io.tables.layouts import DEMAND
 from ffjax.io.tables.locate import find_header
@@ -27,65 +27,10 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _UNREAD_SUFFIXES = (".xls", ".xlsb", ".ods", ".json", ".parquet", ".numbers", ".zip", "")
 
-# "Unit availability" is not the units, so the order matters.
-_KEYWORDS = {
-    "availability": word_set("available outage deratings"),
-    "losses": word_set("loss kron"),
-    "demand": word_set("demand"),
-    "units": word_set("unit plant fleet flota parque thermal"),
-}
-_SPELLINGS = {
-    **{name: name for name in ("settings", "renewables", "profiles", "reservoirs", "inflows")},
-    **dict.fromkeys(word_set("availability disponibilidad outages"), "availability"),
-    **dict.fromkeys(word_set("maintenance mantenimientos"), "availability"),
-    **dict.fromkeys(word_set("losses perdidas"), "losses"),
-    **dict.fromkeys(word_set("demand demanda"), "demand"),
-    **dict.fromkeys(word_set("units unidades generators generadores"), "units"),
-}
-"""The names that a misspelt one may mean, and their tables."""
-_PADDING = word_set("data datos table tabla thermal hourly horaria forecast output curve csv")
-_SUPERSEDED = word_set("old backup bak copy copia antiguo viejo anterior example ejemplo")
 _OWN_RESULTS = word_set("schedule prices baseline runs summary curves")
 _RESULTS = word_set("schedule dispatch baseline result results resultados summary resumen runs")
-
-
-def _room(most: int, what: str = "rows") -> Room:
-    return Room(most + limits.SPARE_ROWS, limits.CASE_CELLS, f"{most:,} {what}")
-
-
-_SYSTEM = {
-    frozenset(words(spelling)) - _PADDING: layout.name
-    for layout in TABLES.values()
-    if layout.name not in _KEYWORDS
-    for spelling in (layout.name, *filter(None, layout.also.split(",")))
-}
-"""The tables that are known by their whole name alone."""
 _SPARE = {"units": ("renewables", "storage", "reservoirs"), "demand": ("loads",)}
 """The two tables that a case needs, and those that can take their place."""
-_MARKERS = {
-    "reservoirs": "volume_max",
-    "storage": "energy_max",
-    "lines": "reactance",
-    "units": "p_max",
-    "availability": "available",
-    "demand": "demand",
-}
-"""The tables that can be known by their columns, and the column that tells each from the rest."""
-_LONG = _room(limits.CASE_CELLS // 2)
-_ROOMS = {
-    **dict.fromkeys(TABLES, _room(limits.UNITS)),
-    **dict.fromkeys(("commitment", "terms"), _LONG),
-    "availability": _room(limits.CASE_CELLS // 5),
-    **{
-        name: _LONG._replace(single=_room(limits.PERIODS, "periods"))
-        for name, layout in TABLES.items()
-        if "period" in layout.required
-    },
-    "buses": _room(limits.BUSES, "buses"),
-    "lines": _room(limits.LINES, "lines"),
-    "units": _room(limits.UNITS, "units"),
-    "scenarios": _room(100_000, "scenarios"),
-}
 
 
 class Source(NamedTuple):
@@ -129,7 +74,7 @@ def folder_sources(files: list[Path], findings: Findings) -> list[Source]:
     for path in files:
         name = Path(path.name[:-3] if path.suffix.lower() == ".gz" else path.name).stem
         is_table = suffix(path) in (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES)
-        if is_table or (suffix(path) in _UNREAD_SUFFIXES and _kind(name)[1]):
+        if is_table or (suffix(path) in _UNREAD_SUFFIXES and kinds.by_name(name)[1]):
             sheets = cache(partial(_sheets_of, path, name, findings))
             read = partial(_read_file, path, sheets, findings)
             sources.append(Source(name, path.name, read, (path.name,), sheets))
@@ -164,21 +109,21 @@ def read_tables(
         if source not in taken and not mapping.ignores_rest
         if not any(map(source.matches, mapping.ignored))
     ]
-    kinds = [_likely_kind(source, mapping) for source in rest]
+    named = [_likely_kind(source, mapping) for source in rest]
     others = []
     # Whether "loads" is the demand table depends on the buses, so it comes last.
-    for at in sorted(range(len(rest)), key=lambda at: kinds[at][0] == "demand"):
-        source, (kind, is_exact) = rest[at], kinds[at]
+    for at in sorted(range(len(rest)), key=lambda at: named[at][0] == "demand"):
+        source, (kind, is_exact) = rest[at], named[at]
         if kind == "demand" and "buses" in claims and _is_by_bus(source, rest):
             kind = "loads"
-        if kind is None or kind in mapping.files or (not is_exact and (kind, True) in kinds):
+        if kind is None or kind in mapping.files or (not is_exact and (kind, True) in named):
             others.append(source)
-        elif kind in _KEYWORDS or _is_meant(source, TABLES[kind], mapping, findings):
+        elif kind in kinds.KEYWORDS or _is_meant(source, TABLES[kind], mapping, findings):
             claims.setdefault(kind, []).append(source)
     for kind, found in claims.items():
         fitting = [s for s in found if len(found) > 1 and _has_columns(s, kind, mapping)]
         losers = [s for s in found if s not in fitting]
-        is_plain = kind in mapping.files or not any(_kind(s.name)[1] for s in losers)
+        is_plain = kind in mapping.files or not any(kinds.by_name(s.name)[1] for s in losers)
         if len(fitting) == 1 and is_plain:
             claims[kind], others = fitting, others + losers
     for source in others:
@@ -199,18 +144,18 @@ def read_tables(
 
 def _with_sheets(sources: list[Source], mapping: Mapping) -> Iterator[Source]:
     """The sources, with each workbook of several sheets that the case needs as its sheets."""
-    kinds = [_kind(source.name) for source in sources]
-    named = {kind for kind, _ in kinds} | mapping.files.keys()
-    is_whole = all(not named.isdisjoint((kind, *spare)) for kind, spare in _SPARE.items())
+    named = [kinds.by_name(source.name) for source in sources]
+    present = {kind for kind, _ in named} | mapping.files.keys()
+    is_whole = all(not present.isdisjoint((kind, *spare)) for kind, spare in _SPARE.items())
     patterns = [pattern for pattern, _ in mapping.files.values()]
-    for source, (kind, is_exact) in zip(sources, kinds, strict=True):
+    for source, (kind, is_exact) in zip(sources, named, strict=True):
         sheets = [] if any(map(source.matches, mapping.ignored)) else source.sheets()
         is_mapped = any(
             sheet.matches(pattern) and not any(other.matches(pattern) for other in sources)
             for sheet in sheets
             for pattern in patterns
         )
-        is_needed = not is_whole or (kind and (is_exact or (kind, True) not in kinds))
+        is_needed = not is_whole or (kind and (is_exact or (kind, True) not in named))
         if is_mapped or (len(sheets) > 1 and (is_needed or any(map(source.matches, patterns)))):
             yield from sheets
         else:
@@ -224,14 +169,16 @@ def _without_empty(
 
     A header alone says that there are no rows, unless it names the columns of a series.
     """
-    is_system = any(sheet.height > 1 for kind, sheet in sheets.items() if kind not in _KEYWORDS)
+    is_system = any(
+        sheet.height > 1 for kind, sheet in sheets.items() if kind not in kinds.KEYWORDS
+    )
     kept = {}
     for kind, sheet in sheets.items():
         layout, line = TABLES[kind], f"ignore {literal(claims[kind][0].title)}"
         has_names = layout.values and sheet.height == 1 and not all(map(layout.read, sheet.row(0)))
         if kind in _SPARE or (sheet.height and not has_names):
             kept[kind] = sheet
-        elif is_system and kind not in _KEYWORDS and findings.mapping_path:
+        elif is_system and kind not in kinds.KEYWORDS and findings.mapping_path:
             findings.ask(sheet.label, f"the table {kind} is empty; fill it in or remove it", [line])
         else:
             findings.warn(sheet.label, "is empty, and was ignored", line=line)
@@ -265,7 +212,7 @@ def _read_claim(
             findings.sources[kind] = source.title
             findings.note(source.label, f"read as the {kind} table")
         try:
-            return source.read(_ROOMS[kind])
+            return source.read(kinds.ROOMS[kind])
         except InputError as error:
             findings.refusal(error)
     return None
@@ -274,7 +221,7 @@ def _read_claim(
 def _peek(source: Source, kind: str) -> Sheet | None:
     """The sheet, or None if it cannot be read. That is reported once it is known to be needed."""
     try:
-        return source.read(_ROOMS[kind])
+        return source.read(kinds.ROOMS[kind])
     except InputError:
         return None
 
@@ -312,66 +259,38 @@ def _is_meant(source: Source, layout: Layout, mapping: Mapping, findings: Findin
 
 
 def _likely_kind(source: Source, mapping: Mapping) -> tuple[str | None, bool]:
-    """`_kind`, unless the columns speak against the name. A sheet may go by its workbook's name."""
-    kind, is_exact = _kind(source.name)
+    """`kinds.by_name`, unless the columns speak against it. A sheet may go by its file's name."""
+    kind, is_exact = kinds.by_name(source.name)
     if kind is None and "/" in source.title:
-        kind = _kind(source.titles[-1])[0]
+        kind = kinds.by_name(source.titles[-1])[0]
         return kind if kind and _has_columns(source, kind, mapping) else None, False
-    if kind in _MARKERS and source.name != kind and not _has_columns(source, kind, mapping):
+    if kind in kinds.MARKERS and source.name != kind and not _has_columns(source, kind, mapping):
         sheet = _peek(source, kind)
-        if sheet and any(_proven_kinds(sheet)):
+        if sheet and any(kinds.by_columns(sheet)):
             return None, False
     return kind, is_exact
-
-
-def _proven_kinds(sheet: Sheet) -> Iterator[str]:
-    """The tables whose required columns a sheet has, with no doubt about the telling one."""
-    for kind, marker in _MARKERS.items():
-        header = find_header(sheet, TABLES[kind])
-        is_complete = header and header.names >= set(TABLES[kind].required)
-        headings = header.headings if header and is_complete else ()
-        if any(heading and heading.name == marker and heading.rank < 2 for heading in headings):
-            yield kind
-
-
-def _kind(name: str) -> tuple[str | None, bool]:
-    """The table that a name suggests, and whether it says nothing else."""
-    if name in _KEYWORDS:
-        return name, True
-    parts = set(words(spaced(name)))
-    if is_remark(name) or parts & _SUPERSEDED:
-        return None, False
-    kind = _SYSTEM.get(frozenset(parts - _PADDING))
-    if kind and parts - _PADDING != {"demand"} and (kind != "water_curves" or "curve" in parts):
-        return kind, True
-    for kind, keywords in _KEYWORDS.items():
-        if parts & keywords:
-            rest = parts - keywords - _PADDING - ({"unit"} if kind == "availability" else set())
-            return kind, not rest
-    return None, False
 
 
 def _adopt(source: Source, claims: dict[str, list[Source]], findings: Findings) -> str | None:
     """The table that an oddly named source proves to be. Otherwise it is refused or ignored."""
     parts, title = set(words(spaced(source.name))), literal(source.title)
-    if is_remark(source.name) or parts & _SUPERSEDED:
+    if kinds.is_set_aside(source.name):
         findings.note(source.label, "ignored")
         return None
-    spelling = closest(folded(source.name), _SPELLINGS, cutoff=0.8)
-    meant = _SPELLINGS[spelling] if spelling else None
+    meant = kinds.misspelt(source.name)
     fault = table_fault(source.name) if not parts & _RESULTS else None
-    if meant and not _kind(source.name)[0]:
+    if meant and not kinds.by_name(source.name)[0]:
         fault = f"is not a known table. Did you mean {meant}?"
     sheet = None
     try:
-        sheet = source.read(_ROOMS["units"])
+        sheet = source.read(kinds.ROOMS["units"])
     except InputError as error:
         if fault or not {"units", "demand"} <= claims.keys():
             findings.refusal(error)
-    for kind in _proven_kinds(sheet) if sheet and not meant else ():
+    for kind in kinds.by_columns(sheet) if sheet and not meant else ():
         if kind == "availability" and kind in claims:
             fault = "looks like a second availability table; join them into one"
-        elif kind not in claims and kind in _KEYWORDS:
+        elif kind not in claims and kind in kinds.KEYWORDS:
             return kind
         elif kind not in claims and not parts & _RESULTS:
             meant, fault = kind, f"has the columns of the table {kind}, but not its name"
@@ -394,7 +313,7 @@ def _sheets_of(path: Path, name: str, findings: Findings) -> list[Source]:
         sheets = workbook_sources(path.name, data, findings) if is_zip(data) else []
     except InputError:
         return []  # reported once the file is known to be needed
-    kind = _kind(name)[0] or "units"
+    kind = kinds.by_name(name)[0] or "units"
     return [
         sheet._replace(titles=(f"{path.name}/{sheet.name}", path.name, name))
         for sheet in sheets

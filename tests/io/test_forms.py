@@ -76,8 +76,9 @@ def test_ways_of_saving(tmp_path, form):
     ("encoding", "end"),
     [("cp1252", "\r\n"), ("cp850", "\r\n"), ("mac_roman", "\r"), ("mac_roman", "\r\n")],
 )
-def test_an_accent_in_a_header_survives_each_code_page(tmp_path, encoding, end):
-    rows = with_cell(UNITS, 0, "p_min", "Potencia mínima")
+@pytest.mark.parametrize("header", ["Potencia mínima", "Pmín"])
+def test_an_accent_in_a_header_survives_each_code_page(tmp_path, encoding, end, header):
+    rows = with_cell(UNITS, 0, "p_min", header)
     assert_same(load_case(folder(tmp_path, text(rows, lineterminator=end).encode(encoding))))
 
 

@@ -77,6 +77,11 @@ def test_other_numbers_of_lines_are_a_warning(tmp_path, headers, cells):
     assert open_case(folder(tmp_path, **NETWORK, lines=ENDS.format(headers, cells))).warnings
 
 
+def test_a_total_under_the_lines(tmp_path):
+    lines = ENDS.format("x,limit", "0.1,60") + "Total,,,0.1,60\n"
+    assert len(load_case(folder(tmp_path, **NETWORK, lines=lines)).network.lines) == 1
+
+
 def test_lines_with_no_names_are_named_by_their_ends_and_circuit(tmp_path):
     lines = "from,to,Circuit,x,limit\nfar,city,A,0.1,30\nfar,city,B,0.1,30\n"
     case = settled(folder(tmp_path, **NETWORK, lines=lines))

@@ -112,8 +112,9 @@ def words(text: str) -> list[str]:
 
 
 def count_known(text: str) -> int:
-    """How many of the words at the start of a text are in the vocabulary."""
-    return sum(word in _CANONICAL for word in _WORD.findall(folded(text[:2000])))
+    """How many of the words at the start of a text are in the vocabulary, or like Pmax."""
+    found = _WORD.findall(folded(text[:2000]))
+    return sum(word in _CANONICAL or word[1:] in ("min", "max") for word in found)
 
 
 def respelt(word: str) -> str:

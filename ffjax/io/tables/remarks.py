@@ -40,7 +40,8 @@ def remark_rows(table: Table) -> set[int]:
             is_filled = key != "unit" and value not in ("", table.title(main) if value else "")
             is_remark = not (has_numbers or is_filled) or (not value and ":" in cell)
         else:
-            is_remark = is_alone and _is_prose(table, index, cell)
+            is_total = key == "line" and is_summary(cell)  # it has no ends
+            is_remark = is_total or (is_alone and _is_prose(table, index, cell))
         if is_remark:
             remarks.add(index)
     return remarks
