@@ -57,6 +57,10 @@ class Answer:
             self.runs = _runs_of_scenario(folder, group, self.result["scenario"])
         self.subfolder = group.path.relative_to(folder.path).as_posix()
 
+    @property
+    def gap(self) -> str:
+        return "not proven" if self.result["gap"] is None else percent(max(self.result["gap"], 0))
+
     def verdict(self) -> str:
         """What it costs and how good that is, or why there is no schedule."""
         result = self.result
@@ -69,14 +73,18 @@ class Answer:
                 return "No schedule can serve this case. That is proven."
             return "No feasible schedule was found. That does not prove that there is none."
         text = f"This schedule costs {self.cost:,.2f} and meets every rule of the case."
+        rival = "schedule"
+        if result.get("risk"):
+            text = f"This plan costs {self.cost:,.2f} on average, and breaks no rule of the case."
+            rival = "plan"
         if result["bound"] is None:
             return f"{text} How far that is from the least possible cost is not proven."
         room = self.cost - result["bound"]
         if room < 0.005 and not (result["gap"] or 0) > 1e-7:
-            return f"{text} It is proven that no schedule costs less."
+            return f"{text} It is proven that no {rival} costs less."
         share = "" if result["gap"] is None else f", a gap of {percent(result['gap'])}"
         return (
-            f"{text} It is proven that no schedule costs less than {result['bound']:,.2f}, "
+            f"{text} It is proven that no {rival} costs less than {result['bound']:,.2f}, "
             f"so a better one could save at most {room:,.2f}{share}."
         )
 

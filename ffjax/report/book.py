@@ -78,7 +78,9 @@ class Book:
                 self._write(sheet, row, at, value, style)
             if column.sums:
                 self._write(sheet, rows + 1, 0, "Total", "label")
-                self._write(sheet, rows + 1, at, sum(column.values), f"total {column.decimals}")
+                self._write(
+                    sheet, rows + 1, at, np.nansum(column.values), f"total {column.decimals}"
+                )
 
     def grid(
         self,

@@ -34,15 +34,19 @@ class GridUse:
         schedule: Schedule,
         account: Account,
         prices: Float[np.ndarray, "period bus"] | None,
+        line_prices: Float[np.ndarray, "period branch"] | None,
     ) -> None:
         assert case.network is not None
         self.case, self.network, self.unserved = case, case.network, account.unserved
         self.prices = prices if prices is not None and np.isfinite(prices).any() else None
         self.clock = Clock.of(case)
         self.flow = flow = account.flows
-        branches = case.network.branches
-        backward = [b.limit if b.flow_min is None else -b.flow_min for b in branches]
-        self.limit = np.where(flow >= 0, [branch.limit for branch in branches], backward)
+        self.line_prices, branches = line_prices, case.network.branches
+        self.limit = np.zeros(flow.shape)
+        for at, branch in enumerate(branches):
+            if branch.reactance is None:
+                least, most = branch.flow_range(len(flow))
+                self.limit[:, at] = np.where(flow[:, at] >= 0, most, -least)
         self.worst_flow, self.outage = np.abs(flow), np.full(flow.shape, -1)
         if case.network.lines:
             is_line = np.array([branch.reactance is not None for branch in branches])
@@ -110,19 +114,27 @@ class GridUse:
         )
 
     def binding_limits(self) -> list[ReportColumn]:
-        """A row for each branch and the outage under which it binds, the longest binding first."""
+        """A row for each branch, outage and limit that binds, the longest binding first."""
         found = []
         for at in np.flatnonzero(self.binds.any(axis=0)):
             periods = np.flatnonzero(self.binds[:, at])
-            outages = self.outage[periods, at]
-            found += [(at, outage, periods[outages == outage]) for outage in np.unique(outages)]
+            states = np.column_stack([self.outage[periods, at], self.limit[periods, at]])
+            for state in np.unique(states, axis=0):
+                found.append((at, int(state[0]), periods[(states == state).all(axis=1)]))
         found.sort(key=lambda row: -len(row[2]))
         overloads = [self.overload[periods, at].max() for at, _, periods in found]
+        priced = []
+        if self.line_prices is not None:
+            prices = [self.line_prices[periods, at] for at, _, periods in found]
+            worth = [own.sum() * self.case.step_hours for own in prices]
+            priced = [figures("Highest price, per MWh", [own.max() for own in prices], 2)]
+            priced.append(figures("Saving from 1 MW more", worth, 2))
         return [
             *reordered(self._ends(), (int(at) for at, _, _ in found)),
             *used(ReportColumn("After the loss of", [self.outage_name(k) for _, k, _ in found])),
             figures("Limit, MW", [self.limit[periods[0], at] for at, _, periods in found]),
             *used(figures("Overload, MW", overloads)),
+            *priced,
             figures("Periods", [len(periods) for _, _, periods in found], 0),
             ReportColumn(
                 "When",

@@ -16,6 +16,8 @@ from ffjax.io import load_schedule
 from ffjax.report.answer import Answer
 from ffjax.report.clock import Clock
 from ffjax.report.grid import GridUse
+from ffjax.report.risk import Risk
+from ffjax.report.stored import read_table
 from ffjax.results.group import SCHEDULE
 
 if TYPE_CHECKING:
@@ -28,18 +30,29 @@ _WEATHER = re.compile(r"wind|solar|\bpv\b|photov|fotov|e[oó]lic|river|\bror\b",
 
 
 class Ledger:
-    """What the page and the workbook show. `on`, `power` and `cost` cover the thermal units."""
+    """What the page and the workbook show. `on`, `power` and `cost` cover the thermal units.
+
+    Of a case with scenarios, this is the likeliest one, and `risk` covers them all.
+    """
 
     def __init__(self, answer: Answer) -> None:
         group = answer.group
-        self.case = case = group.case()
+        case, cost = group.case(), answer.result["cost"]
+        self.path, self.risk = group.path, None
+        if scenarios := case.scenarios:
+            self.risk = Risk(group.path, case, answer.result)
+            if not math.isclose(self.risk.expected_cost, cost, abs_tol=1e-6):
+                raise InputError(f"{group.path / 'outcomes.csv'} no longer matches its result.json")
+            case = case.scenario(scenarios.likeliest, self.risk.is_shared)
+            cost = self.risk.costs[scenarios.likeliest]
+        self.case = case
         self.clock = Clock.of(case)
         path = group.path / SCHEDULE
         if not path.exists():
             raise InputError(f"{path} is missing")
         schedule = load_schedule(path, case)  # `group.schedule()` would read the case again
         self.verdict = verify(case, schedule)
-        is_same = math.isclose(self.verdict.cost, answer.result["cost"], abs_tol=1e-6)
+        is_same = math.isclose(self.verdict.cost, cost, abs_tol=1e-6)
         if not (self.verdict.feasible and is_same):
             raise InputError(
                 f"{path} is no longer the schedule of its result.json. "
@@ -50,16 +63,29 @@ class Ledger:
         self.on, self.power = schedule.on[:, units], schedule.power[:, units]
         self.cost = self.account.costs[:, units]
         self.energy: Float[np.ndarray, " name"] = schedule.power.sum(axis=0) * case.step_hours
-        self.losses = case.losses + kron_losses(case, schedule.power)
+        lost = schedule.power[:, case.columns.links] @ [1 - link.efficiency for link in case.links]
+        self.losses = case.losses + kron_losses(case, schedule.power) + lost
+        self.surplus = -self.output(case.columns.surplus)
         self.unserved = self.account.unserved.sum(axis=1)
         self.emissions = self.account.emissions.sum(axis=1)
         self.prices = np.array(answer.result["prices"] or [None] * len(case.demand), float)
         self.water_values = group.water_values()
         self.grid = None
         if case.network:
-            self.grid = GridUse(case, schedule, self.account, group.bus_prices())
-        baseline = group.baseline()
+            self.grid = GridUse(
+                case, schedule, self.account, group.bus_prices(), self._line_prices()
+            )
+        baseline = None if self.risk else group.baseline()
         self.comparison = compare(case, schedule, baseline) if baseline else None
+
+    def _line_prices(self) -> Float[np.ndarray, "period branch"] | None:
+        place = {branch.name: at for at, branch in enumerate(self.case.branches)}
+        if (table := read_table(self.path / "line_prices.csv", place)) is None:
+            return None
+        prices = np.zeros((len(self.case.periods), len(place)))
+        periods = table["period"].to_numpy(int) - self.case.first_period
+        prices[periods, [place[name] for name in table.index]] = table["price"].abs()
+        return prices
 
     @cached_property
     def starts(self) -> Bool[np.ndarray, "period unit"]:

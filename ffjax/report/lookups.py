@@ -119,6 +119,42 @@ def price_lookup(grid: GridUse) -> LookUp | None:
     )
 
 
+def line_price_lookup(grid: GridUse) -> LookUp | None:
+    if grid.line_prices is None or not (totals := grid.line_prices.round(2).sum(axis=0)).any():
+        return None
+    names = [branch.name for branch in grid.network.branches]
+    return LookUp(
+        "The price of each line that binds",
+        "Line",
+        names,
+        [""] * len(names),
+        grid.line_prices,
+        np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)],
+        grid.clock,
+        "line_prices.csv",
+        "What one more MW of its limit would save in an hour, with the same units on.",
+        decimals=2,
+    )
+
+
+def water_value_lookup(ledger: Ledger) -> LookUp | None:
+    if ledger.water_values is None or not np.isfinite(ledger.water_values).any():
+        return None
+    names = [reservoir.name for reservoir in ledger.case.reservoirs]
+    return LookUp(
+        "The value of each reservoir's water",
+        "Reservoir",
+        names,
+        [""] * len(names),
+        ledger.water_values,
+        np.arange(len(names)),
+        ledger.clock,
+        "water_values.csv",
+        "What one more hm³ would save.",
+        decimals=0 if np.nanmax(np.abs(ledger.water_values)) > 1000 else 2,
+    )
+
+
 def flow_lookup(grid: GridUse) -> LookUp | None:
     if not (branches := grid.network.branches):
         return None

@@ -60,9 +60,12 @@ class Pairs:
     pairs: list[tuple[str, str]]
 
 
+Block = str | list[Chart] | ReportTable | LookUp | Aside | Notice | Pairs | None
+
+
 @dataclass(frozen=True)
 class Part:
     """A heading and its blocks. A string is a paragraph; an empty block is left out."""
 
     title: str
-    blocks: list[str | list[Chart] | ReportTable | LookUp | Aside | Notice | Pairs | None]
+    blocks: list[Block]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ffjax.analysis.advice import close_gap
 from ffjax.analysis.baseline import describe_saving
-from ffjax.analysis.wording import counted, percent
+from ffjax.analysis.wording import counted
 from ffjax.report import tables
 from ffjax.report.answer import Answer
 from ffjax.report.charts.dispatch import dispatch_chart
@@ -17,40 +17,48 @@ from ffjax.report.charts.levels import reservoir_charts, storage_charts
 from ffjax.report.charts.network import network_charts
 from ffjax.report.charts.schedule import commitment_charts, period_charts, saving_chart
 from ffjax.report.columns import reordered
+from ffjax.report.constraints import constraint_part
 from ffjax.report.ledger import Ledger
-from ffjax.report.lookups import flow_lookup, output_lookup, price_lookup
-from ffjax.report.part import MOST_ROWS, Aside, Notice, Pairs, Part, ReportTable
+from ffjax.report.lookups import (
+    flow_lookup,
+    line_price_lookup,
+    output_lookup,
+    price_lookup,
+    water_value_lookup,
+)
+from ffjax.report.money import WATER, cost_kinds, money_part
+from ffjax.report.outages import outage_part
+from ffjax.report.part import MOST_ROWS, Aside, Block, Notice, Pairs, Part, ReportTable
+from ffjax.report.risk_parts import likeliest_summary, risk_parts
 from ffjax.report.switches import switch_summary, switch_table
 
 MOST_GRID_ROWS = 50
 
 
 def schedule_parts(answer: Answer, ledger: Ledger, title: str) -> Iterator[Part]:
-    case, advice = ledger.case, close_gap(answer.result)
-    yield Part(
-        title,
-        [
-            Pairs("tiles", _tiles(answer, ledger)),
-            answer.verdict(),
-            Notice(advice) if advice else None,
-            [dispatch_chart(ledger)],
-            Aside(ledger.clock.note()),
-        ],
-    )
+    case, risk = ledger.case, ledger.risk
+    overview: list[Block] = [[dispatch_chart(ledger)], Aside(ledger.clock.note())]
+    tiles = Pairs("tiles", _tiles(answer, ledger))
+    if risk:
+        yield from risk_parts(answer, ledger, risk, title)
+        yield Part("The likeliest scenario", [likeliest_summary(risk), tiles, *overview])
+    else:
+        advice = close_gap(answer.result)
+        yield Part(title, [tiles, answer.verdict(), Notice(advice) if advice else None, *overview])
     if case.units and (len(case.periods) > 1 or (ledger.starts | ledger.stops).any()):
         yield _switches(ledger)
     yield Part("Output by period", [output_lookup(ledger)])
     yield Part(
         "Prices and totals", [list(period_charts(ledger)), ReportTable(tables.by_period(ledger))]
     )
+    yield from filter(None, (outage_part(ledger), constraint_part(ledger), money_part(ledger)))
     if ledger.comparison:
         yield _baseline(ledger)
     if ledger.grid:
         yield _network(ledger)
     if case.reservoirs:
-        yield Part(
-            "Water", [list(reservoir_charts(ledger)), ReportTable(tables.reservoirs(ledger))]
-        )
+        levels = ReportTable(tables.reservoirs(ledger))
+        yield Part("Water", [list(reservoir_charts(ledger)), levels, water_value_lookup(ledger)])
     if case.storage:
         yield Part("Storage", [list(storage_charts(ledger)), ReportTable(tables.storage(ledger))])
     if len(set(ledger.technologies)) > 1:
@@ -73,13 +81,14 @@ def _switches(ledger: Ledger) -> Part:
 
 
 def _tiles(answer: Answer, ledger: Ledger) -> list[tuple[str, str]]:
-    result, case = answer.result, ledger.case
-    tiles = [
-        ("Cost", f"{result['cost']:,.2f}"),
-        ("Gap, at most", "not proven" if result["gap"] is None else percent(max(result["gap"], 0))),
-    ]
+    case, tiles = ledger.case, [("Cost", f"{ledger.verdict.cost:,.2f}")]
+    if not ledger.risk:
+        tiles.append(("Gap, at most", answer.gap))
+    if WATER in (kinds := cost_kinds(ledger)):
+        tiles += [(kind, f"{total:z,.2f}") for kind, total in kinds.items()]
     if case.units:
-        tiles.append(("Units dispatched", f"{result['units_dispatched']:,} of {len(case.units):,}"))
+        dispatched = ledger.on.any(axis=0).sum()
+        tiles.append(("Units dispatched", f"{dispatched:,} of {len(case.units):,}"))
         tiles.append(("Thermal energy", f"{ledger.mwh(ledger.power).sum():,.0f} MWh"))
     if case.unserved_cost is not None:
         tiles.append(("Unserved load", f"{ledger.mwh(ledger.unserved):z,.1f} MWh"))
@@ -114,7 +123,7 @@ def _network(ledger: Ledger) -> Part:
         if columns[0].values:
             part.blocks.append(ReportTable(columns, title, most_rows=MOST_GRID_ROWS))
     if len(grid.case.periods) > 1:
-        part.blocks.extend([price_lookup(grid), flow_lookup(grid)])
+        part.blocks.extend([line_price_lookup(grid), price_lookup(grid), flow_lookup(grid)])
     return part
 
 

@@ -18,11 +18,14 @@ COST_PARTS = {
     "stops": "Stop cost",
     "renewables": "Renewables' cost",
     "storage": "Storage cost",
-    "reservoirs": "Water cost",
+    "reservoirs": "Value of water used",
+    "links": "Link cost",
     "unserved": "Unserved load cost",
+    "surplus": "Surplus cost",
     "emissions": "Emission cost",
     "reserve_shortfall": "Reserve shortfall cost",
     "overloads": "Overload cost",
+    "constraints": "Constraint penalties",
 }
 
 
@@ -72,6 +75,7 @@ def by_period(ledger: Ledger) -> list[ReportColumn]:
             power("Curtailed", ledger.curtailed.sum(axis=1)),
             power("Storage", ledger.output(kinds.storage)),
             power("Unserved", ledger.unserved),
+            power("Surplus", ledger.surplus),
         ),
         power("Thermal", ledger.power.sum(axis=1)),
         figures("Units on", ledger.on.sum(axis=1), 0),
@@ -98,12 +102,12 @@ def by_technology(ledger: Ledger) -> list[ReportColumn]:
     """Every source of energy, so that the total is the demand plus the losses."""
     case, account = ledger.case, ledger.account
     members: dict[str, Any] = ledger.by_technology(slice(None))
-    names = [*members, "unserved load", "fixed hydro", "fixed renewables"]
+    names = [*members, "unserved load", "surplus", "fixed hydro", "fixed renewables"]
     curtailed = np.zeros(len(case.names))
     curtailed[case.columns.renewables] = ledger.mwh(ledger.curtailed)
 
     def totals(by_column: np.ndarray, fixed: Any = (0, 0)) -> np.ndarray:
-        groups = (*members.values(), case.columns.unserved)
+        groups = (*members.values(), case.columns.unserved, case.columns.surplus)
         return np.array([*(by_column[columns].sum() for columns in groups), *fixed])
 
     energy = totals(ledger.energy, (ledger.mwh(case.hydro), ledger.mwh(case.renewables)))
@@ -141,6 +145,7 @@ def storage(ledger: Ledger) -> list[ReportColumn]:
         _total("Capacity, MWh", [store.energy_max for store in case.storage]),
         _total("At the start, MWh", level[0]),
         _total("At the end, MWh", level[-1]),
+        *used(_total("Inflow, MWh", ledger.mwh(case.series["storage_inflow"]))),
         _total("Charged, MWh", ledger.mwh(np.maximum(-power, 0))),
         _total("Discharged, MWh", ledger.mwh(np.maximum(power, 0))),
         *used(_total("Cost", ledger.account.costs[:, columns].sum(axis=0), 2)),
@@ -163,7 +168,7 @@ def reservoirs(ledger: Ledger) -> list[ReportColumn]:
         hm3("Own inflow", np.transpose([reservoir.inflow for reservoir in case.reservoirs])),
         hm3("Turbined", schedule.flow),
         hm3("Spilled", schedule.spill),
-        *used(_total("Water cost", ledger.account.costs[:, columns].sum(axis=0), 2)),
+        *used(_total("Value of water used", ledger.account.costs[:, columns].sum(axis=0), 2)),
     ]
     if ledger.water_values is not None:
         mean = np.ma.masked_invalid(ledger.water_values).mean(axis=0).filled(np.nan)

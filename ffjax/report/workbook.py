@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,13 @@ import numpy as np
 from ffjax.analysis.advice import close_gap
 from ffjax.analysis.baseline import describe_saving
 from ffjax.analysis.scenarios import Scenarios
-from ffjax.report import tables
+from ffjax.report import constraints, money, risk_parts, tables
 from ffjax.report.answer import Answer
 from ffjax.report.book import Book, new_book
 from ffjax.report.columns import SIGNIFICANT, ReportColumn, figures
 from ffjax.report.grid import GridUse
 from ffjax.report.ledger import Ledger
+from ffjax.report.outages import outage_table
 from ffjax.report.study_parts import scenario_list, scenario_spread, unit_use
 from ffjax.report.switches import switch_summary, switch_table
 
@@ -47,6 +48,9 @@ def write_workbook(
         ):
             if is_wanted:
                 book.table(title, table(ledger))
+        for title, columns in _further_tables(ledger):
+            if columns and columns[0].values:
+                book.table(title, columns)
         _levels(book, ledger)
         if ledger.grid:
             _network(book, ledger.grid)
@@ -72,6 +76,23 @@ def write_overview(
         _scenarios(book, scenarios)
 
 
+def _further_tables(ledger: Ledger) -> Iterator[tuple[str, list[ReportColumn]]]:
+    yield "Outages", outage_table(ledger)
+    if sums := constraints.constraint_sums(ledger):
+        yield "Constraints", constraints.constraint_table(ledger, sums)
+        yield "Constraints that bind", constraints.binding_sums(ledger, sums)
+    if len((causes := money.cost_causes(ledger))[0].values) > 1:
+        yield "Cost by cause", causes
+    yield "Settlement", money.settlement(ledger)
+    if risk := ledger.risk:
+        yield "Outcomes", risk_parts.outcome_table(risk)
+        yield "Shedding by period", risk_parts.shedding_by_period(ledger, risk)
+        if ledger.case.network:
+            yield "Shedding by bus", risk_parts.shedding_by_bus(risk)
+        if risk.is_shared:
+            yield "Insurance", risk_parts.insurance(ledger, risk)[1]
+
+
 def _summary(book: Book, answer: Answer, ledger: Ledger) -> None:
     result, comparison, case = answer.result, ledger.comparison, ledger.case
     totals: list[tuple[str, Any, int]] = [
@@ -86,6 +107,17 @@ def _summary(book: Book, answer: Answer, ledger: Ledger) -> None:
     ]
     prose = [("Warning on reading", warning) for warning in answer.warnings]
     prose += [("In words", f"{answer.verdict()} {close_gap(result)}".strip())]
+    if money.WATER in (kinds := money.cost_kinds(ledger)):
+        totals += [(kind, total, 2) for kind, total in kinds.items()]
+    if risk := ledger.risk:
+        totals[:1] = [("Expected cost", result["cost"], 2), ("Worst cost", risk.costs.max(), 2)]
+        totals.insert(5, ("Cost in the likeliest scenario", ledger.verdict.cost, 2))
+        prose += [
+            ("Scenarios", risk_parts.cost_summary(risk)),
+            ("The mean forecast", risk_parts.mean_forecast_summary(risk)),
+            ("Risk of shedding load", risk_parts.shedding_summary(ledger, risk)),
+            ("The likeliest scenario", risk_parts.likeliest_summary(risk)),
+        ]
     prose += [("Starts and stops", switch_summary(ledger))] if case.units else []
     prose += [("Network", ledger.grid.summary())] if ledger.grid else []
     prose += [("How it was found", " ".join(answer.origin()))]

@@ -18,13 +18,8 @@ def test_the_sheets_add_up_to_the_cost_and_the_schedule_reads_back(tmp_path):
     _, book = write_report(folder)
     cost = json.loads((folder / "result.json").read_text())["cost"]
     sheets = pd.read_excel(book, sheet_name=None, index_col=0)
-    assert list(sheets) == [
-        "Summary",
-        "Schedule",
-        "Starts and stops",
-        "Cost by unit",
-        "Cost by hour",
-    ]
+    assert {"Summary", "Schedule", "Starts and stops"} < set(sheets)
+    assert sheets["Cost by cause"]["Cost"]["Total"] == pytest.approx(cost)
     assert sheets["Summary"].loc["Cost"].item() == pytest.approx(cost)
     for table in (sheets["Cost by unit"], sheets["Cost by hour"]):
         assert table["Cost"].drop("Total").sum() == pytest.approx(cost)

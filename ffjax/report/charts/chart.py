@@ -70,7 +70,7 @@ def named_axis(names: list[str], **more: Any) -> dict[str, Any]:
     labels = [literal(name if len(name) <= 60 else f"{name[:29]}…{name[-30:]}") for name in names]
     places = list(range(len(names)))
     span = [len(names) - 0.5, -0.5]
-    marks = {"tickvals": places, "ticktext": labels, "rows": names}
+    marks: dict[str, Any] = {"tickvals": places, "ticktext": labels, "rows": names}
     return axis(range=span, showgrid=False, zeroline=False, **marks, **more)
 
 

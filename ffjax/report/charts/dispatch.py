@@ -39,6 +39,7 @@ def dispatch_chart(ledger: Ledger) -> Chart:
         Layer("storage, discharging", np.maximum(stored, 0).sum(axis=1), _STORAGE),
         Layer("storage, charging", np.minimum(stored, 0).sum(axis=1), "#dcd1ee"),
         Layer("unserved load", ledger.unserved, _UNSERVED),
+        Layer("surplus", -ledger.surplus, "#8b979f"),
     ]
     traces: list[dict[str, Any]] = []
     for name, power, colour in (layer for layer in layers if layer.power.round(6).any()):

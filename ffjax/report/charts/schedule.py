@@ -37,6 +37,7 @@ def period_charts(ledger: Ledger) -> Iterator[Chart]:
         yield _reserve(ledger, timeline)
     optional = (
         ("Unserved load", "Load that is shed, at its price.", "MW", ledger.unserved, "#e0182d"),
+        ("Surplus", "Produced, but not wanted.", "MW", ledger.surplus, "#8b979f"),
         ("Curtailment", "Available, but not used.", "MW", ledger.curtailed.sum(1), COLOURS[1]),
         ("Emissions", "", "Tonnes an hour", ledger.emissions / ledger.case.step_hours, COLOURS[7]),
     )
