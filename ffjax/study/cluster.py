@@ -10,7 +10,7 @@ import os
 import shutil
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -59,8 +59,7 @@ class Cluster:
             try:
                 self._wait(jobs, folder, progress)
             except BaseException:
-                for job in jobs:
-                    job.cancel(check=False)
+                self._cancel(jobs)
                 raise
         failures, lost, written = [], False, set()
         for job in jobs:
@@ -94,6 +93,13 @@ class Cluster:
             cause = error.__cause__ or error
             raise InputError(f"The tasks could not be submitted: {error}\n{cause}") from error
 
+    def _cancel(self, jobs: list[Any]) -> None:
+        if self.kind == "slurm":
+            scheduler.cancel(_array(jobs), scheduler.destination(self.parameters))
+        else:
+            for job in jobs:
+                job.cancel(check=False)
+
     def _executor(self) -> submitit.AutoExecutor:
         if self.kind == "slurm" and not (shutil.which("sbatch") and shutil.which("srun")):
             raise InputError(
@@ -124,7 +130,8 @@ class Cluster:
             if self.kind == "local":
                 jobs = [job for job in jobs if not job.done()]
             elif now - asked > min(max(QUEUE_SECONDS, (now - began) / 10), 60):
-                jobs, asked = _awaited(jobs, left_queue), now
+                where = scheduler.destination(self.parameters)
+                jobs, asked = _awaited(jobs, left_queue, where), now
             if progress:
                 done = len(folder.table())
                 progress(done - shown)
@@ -228,10 +235,14 @@ def _errors_to(log: Path) -> Iterator[None]:
         os.close(own)
 
 
-def _awaited(jobs: list[Any], left_queue: dict[str, float]) -> list[Any]:
+def _array(jobs: list[Any]) -> str:
+    return jobs[0].job_id.partition("_")[0]
+
+
+def _awaited(jobs: list[Any], left_queue: dict[str, float], where: Sequence[str] = ()) -> list[Any]:
     """The Slurm jobs whose result may still come. `left_queue` keeps when each was first seen to
     have ended."""
-    states, now = scheduler.job_states(jobs[0].job_id.partition("_")[0]), time.monotonic()
+    states, now = scheduler.job_states(_array(jobs), where), time.monotonic()
     if states is None:  # the controller is busy or restarting
         return jobs
     awaited = []

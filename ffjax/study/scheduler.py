@@ -5,13 +5,16 @@ from __future__ import annotations
 import os
 import shutil
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 _PREFIXES = ("SLURM_", "SLURMD_", "SBATCH_", "SRUN_", "SQUEUE_", "SCANCEL_", "SUBMITIT_")
-_KEPT = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT")
+_KEPT = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT")
 """They say how to reach the cluster."""
+_SUBMITIT_SETTINGS = ("SUBMITIT_PREEMPT_SIGNAL", "SUBMITIT_LOG_LEVEL")
+"""A task must listen for the signal that its batch script asks Slurm to send."""
+_CLUSTERS = ("SBATCH_CLUSTERS", "SLURM_CLUSTERS")
 _SITE_DEFAULTS = ("account", "partition", "qos", "reservation", "constraint", "wckey")
 _JOB_GPUS = ("CUDA_VISIBLE_DEVICES", "GPU_DEVICE_ORDINAL", "ROCR_VISIBLE_DEVICES")
 
@@ -30,8 +33,9 @@ def slurm_environment(launcher: Mapping[str, Any]) -> Iterator[None]:
     SLURM_MEM_PER_NODE makes srun fail. They also override a batch script, so a default such as
     SBATCH_ACCOUNT stays only if `launcher`, the keys of hydra.launcher, does not set the same.
     """
-    chosen = {**(launcher.get("additional_parameters") or {}), **launcher}
-    kept = {*_KEPT, *(f"SBATCH_{key.upper()}" for key in _SITE_DEFAULTS if not chosen.get(key))}
+    chosen = _options(launcher)
+    kept = {*_KEPT, *_SUBMITIT_SETTINGS, *(() if chosen["clusters"] else _CLUSTERS)}
+    kept |= {f"SBATCH_{key.upper()}" for key in _SITE_DEFAULTS if not chosen.get(key)}
     gpus = _JOB_GPUS if "SLURM_JOB_ID" in os.environ else ()
     names = [name for name in os.environ if name.startswith(_PREFIXES) or name in gpus]
     hidden = {name: os.environ.pop(name) for name in names if name not in kept}
@@ -41,14 +45,35 @@ def slurm_environment(launcher: Mapping[str, Any]) -> Iterator[None]:
         os.environ.update(hidden)
 
 
-def job_states(array: str) -> dict[str, str] | None:
+def _options(launcher: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of the batch script. sbatch takes both --clusters and --cluster."""
+    options = {**(launcher.get("additional_parameters") or {}), **launcher}
+    return options | {"clusters": options.get("clusters") or options.get("cluster")}
+
+
+def destination(launcher: Mapping[str, Any]) -> list[str]:
+    """The options with which squeue and scancel reach the clusters that sbatch submits to.
+
+    Each cluster numbers its own jobs, so they are also limited to this user's.
+    """
+    named = [_options(launcher)["clusters"], *map(os.environ.get, _CLUSTERS)]
+    clusters = next(filter(None, named), None)
+    return [f"--clusters={clusters}", f"--user={os.getuid()}"] if clusters else []
+
+
+def cancel(array: str, where: Sequence[str]) -> None:
+    """Cancel every job of an array. `where` is its `destination`."""
+    subprocess.run(["scancel", *where, array], check=False)
+
+
+def job_states(array: str, where: Sequence[str]) -> dict[str, str] | None:
     """The state of each job of an array that Slurm still knows, or None if it does not answer.
 
     submitit asks sacct, which knows nothing on a cluster without accounting.
     """
     command = ["squeue", "--noheader", "--array", "--all", "--states=all", "--format=%i %T"]
     answer = subprocess.run(
-        [*command, f"--jobs={array}"], capture_output=True, text=True, check=False
+        [*command, *where, f"--jobs={array}"], capture_output=True, text=True, check=False
     )
     if answer.returncode and "Invalid job id" not in answer.stderr:
         return None

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
+from ffjax.tracking.credentials import encoded, masked
+
 DEFAULT_URI = "sqlite:///mlflow.db"
 DEFAULT_EXPERIMENT = "ffjax"
 _SQLITE = re.compile(r"sqlite:///(?!:memory:|file:)(?P<path>.+?)(?P<options>\?\w+=[^/?]*)?")
@@ -39,7 +41,7 @@ class Store:
         uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_URI
         match = _SQLITE.fullmatch(uri)
         if not match:
-            return cls(uri)
+            return cls(encoded(uri))
         # A path counts as typed. One that was URL-encoded on purpose shows by where it leads.
         typed = Path(os.path.expanduser(match["path"]))  # noqa: PTH111 (never raises)
         decoded = Path(unquote(str(typed)))
@@ -59,7 +61,7 @@ class Store:
 
     def __str__(self) -> str:
         if self.file is None:
-            return without_secrets(self.uri)
+            return masked(self.uri)
         return self.file.name if self.file.parent == Path.cwd() else str(self.file)
 
 
@@ -94,8 +96,3 @@ class Destination:
 def mlflow_environment() -> dict[str, str]:
     """This process's environment, with quiet and impatient defaults for MLflow."""
     return _DEFAULTS | dict(os.environ)
-
-
-def without_secrets(text: str) -> str:
-    """The text with the passwords in its URIs hidden."""
-    return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", text)

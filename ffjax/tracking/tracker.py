@@ -19,10 +19,12 @@ from pathlib import Path
 from typing import Any
 
 from ffjax.errors import FfjaxError
-from ffjax.tracking.store import Destination, Store, mlflow_environment, without_secrets
+from ffjax.tracking.credentials import masked
+from ffjax.tracking.store import Destination, Store, mlflow_environment
 
 Progress = Callable[[int], None]
-STOP_SECONDS = 3.0
+STOP_SECONDS = 1.0
+"""How long a command that is interrupted waits for the logging process, which ends by itself."""
 
 
 class Tracker:
@@ -65,7 +67,7 @@ class Tracker:
             return self._complete(progress)
         except FfjaxError as error:
             later = self._command()
-            if without_secrets(self._store.uri) != self._store.uri:
+            if masked(self._store.uri) != self._store.uri:
                 later = f"(with the password in place of ***) {later}"
             return [f"Warning: {error} The results are safe; log them later with: {later}"]
 
@@ -73,22 +75,17 @@ class Tracker:
         """Stop logging. A later command or `track` goes on from there."""
         if self._process is None:
             return
-        assert self._process.stdin and self._process.stdout
+        assert self._process.stdin
         with suppress(OSError):
             self._process.stdin.close()
-        # Its output closes once it has nothing left to write to the store.
         self._listener.join(STOP_SECONDS)
-        self._process.kill()
-        self._process.wait()
-        self._listener.join()
-        self._process.stdout.close()
 
     def _command(self) -> str:
         """The command that logs this folder to the same place, from any shell."""
         place = self._destination
         variables = {"MLFLOW_RUN_ID": place.run_id, "MLFLOW_EXPERIMENT_ID": place.experiment_id}
         words = ["ffjax", "track", str(self._path.absolute())]
-        words.append(f"tracking.uri={without_secrets(self._store.uri)}")
+        words.append(f"tracking.uri={masked(self._store.uri)}")
         if place.name is not None:
             words.append(f"tracking.experiment={place.name}")
         settings = [f"{name}={shlex.quote(value)}" for name, value in variables.items() if value]
@@ -107,7 +104,7 @@ class Tracker:
             self.abort()
         news = self._news
         if "new" not in news:
-            cause = without_secrets(news.get("error", "the logging process was stopped"))
+            cause = news.get("error", "the logging process was stopped")
             raise FfjaxError(f"could not log to MLflow at {self._store}: {cause.rstrip('.')}.")
         total, new = news["logged"], news["new"]
         runs = f"{total:,} run{'' if total == 1 else 's'}"
@@ -128,6 +125,10 @@ class Tracker:
         for line in self._process.stdout:
             with suppress(ValueError, TypeError):
                 self._news.update(json.loads(line))
+        # Its output closes once it has nothing left to write to the store.
+        self._process.kill()
+        self._process.wait()
+        self._process.stdout.close()
 
 
 def track(

@@ -15,7 +15,8 @@ from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 
 from ffjax.errors import FfjaxError, InputError
-from ffjax.tracking.store import Destination, Store, mlflow_environment, without_secrets
+from ffjax.tracking.credentials import scrubbed
+from ffjax.tracking.store import Destination, Store, mlflow_environment
 
 HOST = "127.0.0.1"
 PORTS = range(5000, 5100)
@@ -64,7 +65,8 @@ def serve_ui(uri: str | None, port: int | None = None, experiment: str | None = 
             _stop(server, port)
         log.seek(0)
         last_words = [line for line in log.read().splitlines() if "Error" in line] or ["no reason"]
-        raise FfjaxError(f"the MLflow UI on {store} stopped: {without_secrets(last_words[-1])}")
+        cause = scrubbed(last_words[-1], store.uri)
+        raise FfjaxError(f"the MLflow UI on {store} stopped: {cause}")
 
 
 def _stop(server: subprocess.Popen[bytes], port: int) -> None:

@@ -21,6 +21,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from ffjax.tracking.credentials import scrubbed
 from ffjax.tracking.store import Destination, Store
 
 POLL_SECONDS = 0.25
@@ -81,7 +82,7 @@ def main() -> None:
         try:
             channel.outcome.put(_log(channel))
         except Exception as error:
-            channel.outcome.put({"error": _cause(error)})
+            channel.outcome.put({"error": _cause(error, channel.job["uri"])})
 
     threading.Thread(target=work, daemon=True).start()
     channel.report_outcome()
@@ -119,13 +120,14 @@ def _log(channel: Channel) -> dict[str, Any]:
     }
 
 
-def _cause(error: BaseException) -> str:
+def _cause(error: BaseException, uri: str) -> str:
     """A failure in one line. MLflow wraps the system's short reason in a paragraph of its own."""
     root = error
     while (inner := root.__cause__ or root.__context__) is not None:
         root = inner
     error = root if isinstance(root, OSError | sqlite3.Error) else error
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    text = scrubbed(text, uri)
     return textwrap.shorten("".join(c if c.isprintable() else " " for c in text), 240)
 
 

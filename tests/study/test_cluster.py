@@ -93,7 +93,7 @@ def test_the_last_timeout_is_not_taken_for_a_failed_setting(tmp_path):
 
 def test_a_finished_jobs_result_is_waited_for_and_a_cancelled_ones_is_not(monkeypatch):
     states = {"7_0": "RUNNING", "7_1": "COMPLETED", "7_2": "CANCELLED"}  # 7_3 is forgotten
-    monkeypatch.setattr(scheduler, "job_states", lambda array: states)
+    monkeypatch.setattr(scheduler, "job_states", lambda *_: states)
     jobs, left = [SimpleNamespace(job_id=f"7_{at}") for at in range(4)], {}
     assert cluster._awaited(jobs, left) == jobs
     time.sleep(0.01)
@@ -113,3 +113,35 @@ def test_batch_files_that_show_late_are_waited_for(solve, monkeypatch):
     monkeypatch.setattr(cluster.Cluster, "_wait", lagging)
     assert solve("-m", "hydra/launcher=submitit_local").status == 0
     assert len(rows("out/runs.csv")) == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "variable", "expected"),
+    [
+        (["+hydra.launcher.additional_parameters.clusters=west"], "SLURM_CLUSTERS", "west"),
+        ([], "SBATCH_CLUSTERS", "east"),
+    ],
+)
+def test_slurm_is_asked_about_the_cluster_that_the_job_went_to(
+    solve, tmp_path, monkeypatch, words, variable, expected
+):
+    """Scripts stand in for Slurm's commands. Ctrl-C comes once the queue has been asked."""
+    scripts = {
+        "sbatch": "env > sbatch.log; echo Submitted batch job 7 on cluster x",
+        "squeue": 'echo "$@" > squeue.log; kill -INT $PPID',
+        "scancel": 'echo "$@" > scancel.log',
+        "srun": "",
+    }
+    for name, script in scripts.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv(variable, "east")
+    monkeypatch.setenv("SUBMITIT_PREEMPT_SIGNAL", "USR1")
+    monkeypatch.setattr(cluster, "QUEUE_SECONDS", 0)
+    assert solve("-m", "hydra/launcher=submitit_slurm", *words).status == 130
+    inherited = Path("sbatch.log").read_text().splitlines()
+    assert "SUBMITIT_PREEMPT_SIGNAL=USR1" in inherited
+    assert (f"{variable}=east" in inherited) == (expected == "east")
+    for command in ("squeue", "scancel"):
+        assert f"--clusters={expected}" in Path(f"{command}.log").read_text().split()

@@ -106,6 +106,7 @@ def test_logging_goes_on_after_an_interruption(sweep, uri, tmp_path):
         assert tracker._process.poll() is None
         time.sleep(0.02)
     tracker.abort()
+    tracker._process.wait()
     assert family(uri, "resumed")[1].info.status == "KILLED"
     track(sweep, uri, "resumed")
     assert_holds(uri, sweep, "resumed")
