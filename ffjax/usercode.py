@@ -5,11 +5,14 @@ import hashlib
 import importlib
 import importlib.util
 import inspect
+import os
 import sys
+import sysconfig
+import threading
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -17,6 +20,8 @@ from typing import Any
 from ffjax.errors import FfjaxError, InputError
 
 _LIBRARIES = {"jax", "jaxlib", "numpy", "evosax", "flax", "ffjax", "importlib", "contextlib"}
+_loading = threading.RLock()
+"""Loading changes `sys.path` and `sys.modules`, and problems are prepared in several threads."""
 
 
 def absolute(target: str) -> str:
@@ -32,18 +37,19 @@ def short_name(target: Any) -> str:
     return getattr(target, "__name__", type(target).__name__)
 
 
-def load(key: str, target: str) -> Any:
+def load(key: str, target: str, *, anew: bool = False) -> Any:
     """The object that `target` names. `key` is the setting that holds it, for messages.
 
-    A file is run again whenever it, or a file beside it that it imports, has changed.
+    A file is run again whenever it, or a file beside it that it imports, has changed. With `anew`
+    it is run in any case, as a module of its own, and so reads its data again.
     """
     (home, name), file = _split(target), _file_of(target)
     if not home or not name:
         raise InputError(f"{key}={target}: write FILE.py:NAME or package.module:NAME")
     if file is not None and not file.is_file():
         raise InputError(f"{key}={target}: there is no file {file}")
-    with blamed(f"{key}={target}: importing {home}"):
-        module = _import(home) if file is None else _run(file.resolve())
+    with _loading, blamed(f"{key}={target}: importing {home}"), noting_data(target):
+        module = _import(home) if file is None else _run(file.resolve(), anew)
     try:
         return reduce(getattr, name.split("."), module)
     except AttributeError:
@@ -62,6 +68,59 @@ def fingerprint(target: Any) -> str:
         for source in _sources(file.resolve()).values():
             digest.update(source)
     return digest.hexdigest()
+
+
+def files(target: Any) -> list[Path]:
+    """The files that a target needs: its own, the local ones that it imports, then its data.
+
+    Data are the files that it has opened in `load` or `noting_data`, under its own folder or the
+    working directory. An object or an installed module has no files.
+    """
+    if not isinstance(target, str):
+        return []
+    file = _file_of(target) or _module_file(_split(target)[0])
+    if file is None or "site-packages" in file.parts:
+        return []
+    sources = list(_sources(file := file.resolve()))
+    data = [path for path in _opened.get(absolute(target), ()) if path not in sources]
+    return sources + [path for path in data if _is_data(path, (file.parent, Path.cwd().resolve()))]
+
+
+@contextmanager
+def noting_data(target: Any) -> Iterator[None]:
+    """Note the files that this thread opens for reading, as the target's data."""
+    _watch_opens()
+    _noting.paths = _opened.setdefault(absolute(target), {}) if isinstance(target, str) else None
+    try:
+        yield
+    finally:
+        _noting.paths = None
+
+
+_noting = threading.local()
+_opened: dict[str, dict[Path, None]] = {}
+"""The files that each target has opened, in order."""
+
+
+@cache
+def _watch_opens() -> None:
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and (paths := getattr(_noting, "paths", None)) is not None:
+            path, _, flags = arguments
+            if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_RDWR):
+                paths[Path(os.fsdecode(path)).resolve()] = None
+
+    sys.addaudithook(note)
+
+
+def _is_data(path: Path, homes: Iterable[Path]) -> bool:
+    """Whether a file is the user's own, and not part of Python, a library or a hidden cache."""
+    if not path.is_file() or path.suffix == ".pyc" or "site-packages" in path.parts:
+        return False
+    if path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve()):
+        return False
+    below = (path.relative_to(home).parts for home in homes if path.is_relative_to(home))
+    return any(not any(part.startswith(".") for part in parts) for parts in below)
 
 
 @contextmanager
@@ -132,10 +191,10 @@ _neighbours: dict[str, Path] = {}
 """The modules that users' files have imported from their own folders."""
 
 
-def _run(file: Path) -> ModuleType:
+def _run(file: Path, anew: bool) -> ModuleType:
     sources = _sources(file)
-    name = "_user_" + hashlib.sha256(repr(sources).encode()).hexdigest()[:16]
-    if name in sys.modules:
+    name = "_user_" + hashlib.sha256(repr((sources, anew)).encode()).hexdigest()[:16]
+    if name in sys.modules and not anew:
         return sys.modules[name]
     while _neighbours:  # they may have changed, or share a name with those of this folder
         sys.modules.pop(_neighbours.popitem()[0], None)

@@ -7,4 +7,4 @@ hydra:
     params:
       case: sni-weekday,sni-saturday,sni-sunday,sni-holiday,kazarlis100,valve40,hydro4-valve
       method: paper,guided
-      optimizer: firefly,levy,random,de,pso,cma_es
+      optimizer: firefly,levy,yang,random,uniform,de,pso,cma_es

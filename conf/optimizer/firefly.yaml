@@ -1,3 +1,4 @@
 # The firefly algorithm. Its numbers are the swarm.* keys.
 name: firefly
-params: {}
+params:  # null: the default in docs/optimizers.md
+  cooling: null

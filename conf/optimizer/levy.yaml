@@ -2,3 +2,4 @@
 name: levy
 params:  # null: the default in docs/optimizers.md
   exponent: null
+  cooling: null

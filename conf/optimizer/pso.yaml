@@ -1,4 +1,4 @@
-# Particle swarm optimisation, from evosax.
+# Particle swarm optimisation.
 name: pso
 params:  # null: the default in docs/optimizers.md
   inertia_coeff: null

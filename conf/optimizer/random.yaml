@@ -1,3 +1,4 @@
 # The control: no individual learns from another.
 name: random
-params: {}
+params:  # null: the default in docs/optimizers.md
+  cooling: null

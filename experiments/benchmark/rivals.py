@@ -23,7 +23,7 @@ from ffjax.io import load_case
 from ffjax.problems.run import Swarm
 from ffjax.solver import Objective, ObjectiveSolver
 
-RIVALS = {"de": "DifferentialEvolution", "pso": "PSO", "cma_es": "CMA_ES"}
+RIVALS = {"de": "DifferentialEvolution", "cma_es": "CMA_ES"}
 
 
 def measure(options: Options) -> list[dict]:
@@ -33,6 +33,7 @@ def measure(options: Options) -> list[dict]:
     costs, evaluations = jax_objective(case, "spread"), FIREFLIES * (iterations + 1)
     objective = Objective(lambda shares: costs(shares[None])[0], 0, 1, len(case.units))
     solver, swarm = ObjectiveSolver(objective, device), Swarm(iterations=iterations)
+    solver.start()
     each = 256 if solver.device == "gpu" else 8 if quick else 32
     count = each * (1 if solver.device == "gpu" else devices.cores())
     rows = []

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,8 +16,9 @@ from ffjax.optimizers import choose
 from ffjax.optimizers.base import Settings
 from ffjax.optimizers.registry import completed, settings_for
 from ffjax.problems import objective as problem
+from ffjax.problems.run import require_precision
 
-Objective = Callable[[problem.Vector], Float[Array, ""]]
+Objective = Callable[..., Float[Array, ""]]
 
 
 class Minimum(NamedTuple):
@@ -42,28 +44,38 @@ def minimize(
     beta_min: ArrayLike = 0.02,
     seed: ArrayLike = 0,
     optimizer: Any = "firefly",
+    precision: str = "float32",
 ) -> Minimum:
-    """Minimise a JAX function of one float32 vector between two bounds.
+    """Minimise a JAX function of one vector between two bounds.
 
     Steps and distances are in shares of `upper - lower`. Settings and seeds may be arrays: they
     broadcast, and all the runs are one batch. The search is compiled once for each objective,
     optimiser, size and number of runs. `optimizer` is as in `ffjax.solve`.
     """
-    box = problem.box_of(lower, upper)
+    require_precision(precision)
+    box = problem.box_of(lower, upper, precision)
     for name, size, least in (("fireflies", fireflies, 1), ("iterations", iterations, 0)):
         if not isinstance(size, int | np.integer) or size < least:
             raise InputError(f"{name}={size}: give a whole number of at least {least}")
     settings, shape = _batch(
-        optimizer, fireflies, seed, alpha=alpha, gamma=gamma, beta0=beta0, beta_min=beta_min
+        optimizer,
+        fireflies,
+        precision,
+        seed,
+        alpha=alpha,
+        gamma=gamma,
+        beta0=beta0,
+        beta_min=beta_min,
     )
     function = problem.Function("the objective", objective)
     sizes = problem.ObjectiveSizes(function, operator.index(fireflies), operator.index(iterations))
-    found = _search(sizes, box, settings)
-    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), found)
+    with jax.enable_x64(True) if precision == "float64" else nullcontext():
+        found = _search(sizes, box, settings)
+        return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), found)
 
 
 def _batch(
-    optimizer: Any, fireflies: int, seed: ArrayLike, **numbers: ArrayLike
+    optimizer: Any, fireflies: int, precision: str, seed: ArrayLike, **numbers: ArrayLike
 ) -> tuple[Settings, tuple[int, ...]]:
     seeds, *columns = _broadcast(seed=seed, **numbers)
     if seeds.dtype.kind not in "iu" or (seeds < 0).any():
@@ -74,7 +86,7 @@ def _batch(
     choice = completed(choose(optimizer), fireflies)
     flat = {name: column.ravel() for name, column in zip(numbers, columns, strict=True)}
     flat |= {name: np.full(seeds.size, value) for name, value in choice.params}
-    return settings_for(choice, flat, seeds.ravel()), seeds.shape
+    return settings_for(choice, flat, seeds.ravel(), precision), seeds.shape
 
 
 def _broadcast(**arrays: ArrayLike) -> tuple[np.ndarray, ...]:

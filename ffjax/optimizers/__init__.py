@@ -4,6 +4,6 @@
 a config into an optimiser.
 """
 
-from ffjax.optimizers.choice import DEFAULTS, FIREFLY, NAMES, OptimizerChoice, choose
+from ffjax.optimizers.choice import DEFAULTS, FIREFLY, NAMES, OptimizerChoice, choose, param_names
 
-__all__ = ["DEFAULTS", "FIREFLY", "NAMES", "OptimizerChoice", "choose"]
+__all__ = ["DEFAULTS", "FIREFLY", "NAMES", "OptimizerChoice", "choose", "param_names"]

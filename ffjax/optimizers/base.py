@@ -1,8 +1,10 @@
 """The two sides of a search: an `Optimizer` proposes positions, and a `Problem` prices them."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -26,7 +28,8 @@ class Optimizer(Protocol):
     """Three pure JAX functions, as in evosax. The state is any pytree whose shapes stay the same.
 
     Positions lie in the unit box, and keys are those of `jax.random`. An attribute `params` may
-    name the optimiser's own numbers and their defaults.
+    name the optimiser's own numbers and their defaults. A method `metrics(state, params)` may
+    return a dict of scalars, which `record` can keep.
     """
 
     def init(self, key: Array, positions: Positions, costs: Costs, params: Params) -> Any:
@@ -79,13 +82,30 @@ class Problem(NamedTuple):
     """Improves each position. `evaluate` receives what it returns."""
     seeds: Float[Array, "seed coordinate"] | None = None
     """Positions that replace the first rows of the first population."""
-    cooling: float = PAPER_COOLING
+    cooling: float | Scalar = PAPER_COOLING
+    """The share of α left after the last iteration, unless `optimizer.params.cooling` is set."""
     reach: float | Scalar = 1.0
     """The distance that counts as r = 1 in the firefly's attraction."""
     greedy: bool = False
     """Whether an individual takes back a move that raised its cost."""
     distinct: bool = False
     """With `greedy`, keeps costs different: a copy takes any move, and no move makes a copy."""
+    own_bounds: tuple[Float[Array, "1 coordinate"], Float[Array, "1 coordinate"]] | None = None
+    """The box in the user's units, if the problem is searched in other ones."""
+
+    def cooled(self, params: Params) -> Scalar:
+        """α in this iteration (equation 11)."""
+        return params["alpha"] * self.cooling ** params["progress"]
+
+    def shares(self, positions: Positions) -> Positions:
+        """The positions in the unit box."""
+        return shares_between(positions, self.lower, self.upper)
+
+    def in_own_units(self, positions: Positions) -> Positions:
+        if self.own_bounds is None:
+            return positions
+        (lower, upper), shares = self.own_bounds, self.shares(positions)
+        return lower * (1 - shares) + upper * shares
 
     def select(self, old: Population, new: Population, fresh: Array | bool = False) -> Population:
         """The survivors: for each individual, its old position or its new one."""
@@ -114,12 +134,33 @@ class Strategy(Protocol):
         """The factor on α in the problem's mutation."""
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Record:
+    """The names of what a run keeps of each generation."""
+
+    names: tuple[str, ...] = ()
+
+
 class Settings(NamedTuple):
     """A run's optimiser and numbers. In a batch, every array has a leading axis of runs."""
 
     optimizer: Strategy
     params: Params
     seed: Key
+    record: Record = Record()
+    objective_params: Mapping[str, Scalar] | None = None
+
+    @property
+    def dtype(self) -> Any:
+        """The precision of the run's positions and costs."""
+        return self.params["alpha"].dtype
+
+
+def shares_between(positions: Positions, lower: Any, upper: Any) -> Positions:
+    """How far each coordinate lies from `lower` toward `upper`. It is 0 where they are equal."""
+    width = jnp.asarray(upper - lower)
+    return (positions - lower) * jnp.where(width > 0, 1 / width, 0)
 
 
 def _taken(new: Costs, old: Costs) -> Bool[Array, " firefly"]:

@@ -16,17 +16,25 @@ from ffjax.errors import InputError
 DEFAULTS: dict[str, dict[str, float]] = {
     "firefly": {},
     "levy": {"exponent": 1.5},
+    "yang": {},
     "random": {},
+    "uniform": {},
     "de": {"differential_weight": 0.5, "crossover_rate": 0.9, "elitism": 0.0},
     "pso": {"inertia_coeff": 0.7298, "cognitive_coeff": 1.49618, "social_coeff": 1.49618},
     "cma_es": {"std_init": 0.3},
 }
 """The built-in optimisers and their own numbers. docs/optimizers.md gives the sources."""
 NAMES = tuple(DEFAULTS)
-RIVALS = ("de", "pso", "cma_es")
+RIVALS = ("de", "cma_es")
+"""The built-in optimisers that are evosax's."""
+COOLED = ("firefly", "levy", "yang", "random")
+"""Those that also take `cooling`, whose default is the problem's."""
+RECORDABLE = ("diversity", "population")
+"""What `record` can keep of any optimiser."""
 FEWEST = 4
 """Individuals: DE picks three others, and CMA-ES needs two parents to adapt its covariance."""
 RANGES = {
+    **{(name, "cooling"): (1e-30, 1) for name in COOLED},
     ("levy", "exponent"): (0.3, 1.99),
     ("de", "differential_weight"): (0, 2),
     ("de", "crossover_rate"): (0, 1),
@@ -76,6 +84,8 @@ class OptimizerChoice:
         if self.target is not None:
             target = self.target
             code = usercode.fingerprint(target.value if isinstance(target, Given) else target)
+            if isinstance(target, str) and target.startswith("evosax."):
+                code += "in the problem's own units"  # earlier runs used the unit box
         elif self.name in RIVALS:
             code = evosax_version(self.name)
         return hashlib.sha256(repr((self.name, code, self.options)).encode()).hexdigest()
@@ -108,13 +118,18 @@ def choose(optimizer: Any = "firefly", params: Mapping[str, Any] | None = None) 
     return replace(choice, params=tuple(sorted(numbers.items())))
 
 
+def param_names(name: str) -> tuple[str, ...]:
+    """The params of a built-in optimiser, other than the further ones that evosax has."""
+    return (*DEFAULTS[name], "cooling") if name in COOLED else tuple(DEFAULTS[name])
+
+
 def is_complete(choice: OptimizerChoice, fireflies: int) -> bool:
     """Whether a choice is known to be valid without importing JAX or evosax."""
     if choice.target is not None or choice.options != "{}":
         return False
     if choice.name in RIVALS:
         evosax_version(choice.name)
-    return dict(choice.params).keys() == DEFAULTS[choice.name].keys() and fireflies >= FEWEST
+    return dict(choice.params).keys() <= set(param_names(choice.name)) and fireflies >= FEWEST
 
 
 def evosax_version(name: str) -> str:

@@ -1,6 +1,6 @@
 """Optimisers from outside the package, which work in the unit box with `jax.random` keys."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,15 @@ from jaxtyping import Array
 
 from ffjax import usercode
 from ffjax.errors import InputError
-from ffjax.optimizers.base import Costs, Optimizer, Params, Positions, Problem
+from ffjax.optimizers.base import (
+    Costs,
+    Optimizer,
+    Params,
+    Positions,
+    Problem,
+    Scalar,
+    shares_between,
+)
 from ffjax.optimizers.noise import Key
 
 
@@ -31,9 +39,9 @@ class External(ExternalCode):
     make: Callable[[int, int], Optimizer]
     """(fireflies, coordinates) -> the optimiser."""
 
-    def bind(self, problem: Problem, fireflies: int, coordinates: int) -> "_InUnitBox":
+    def bind(self, problem: Problem, fireflies: int, coordinates: int) -> "_Translated":
         with as_by_default(f"optimizer={self.name}"):
-            return _InUnitBox(
+            return _Translated(
                 self.name, self.make(fireflies, coordinates), problem, (fireflies, coordinates)
             )
 
@@ -59,12 +67,13 @@ def reflected(positions: Positions) -> Positions:
 
 
 @dataclass(frozen=True)
-class _InUnitBox:
+class _Translated:
     """Translates positions and keys between the loop and an outside optimiser.
 
     Positions that leave the box are clipped, and `tell` gets them as the problem repaired them.
     An optimiser with `keeps_samples` is told its own samples instead, which are reflected into the
-    box, unless the problem's mutation has replaced them.
+    box, unless the problem's mutation has replaced them. One with `uses_own_units` works in the
+    user's units of the problem, and not in the unit box.
     """
 
     name: str
@@ -74,21 +83,22 @@ class _InUnitBox:
 
     def init(self, key: Key, positions: Positions, costs: Costs, params: Params) -> tuple[Any]:
         with as_by_default(f"optimizer={self.name}: init"):
-            state = self.inner.init(_wrapped(key), self._shares(positions), costs, params)
+            state = self.inner.init(wrapped(key), self._told(positions), costs, params)
             return (jax.tree.map(_strongly_typed, state),)
 
     def ask(self, key: Key, state: tuple[Any], params: Params) -> tuple[Positions, Any]:
         with as_by_default(f"optimizer={self.name}: ask"):
-            answer = self.inner.ask(_wrapped(key), state[0], params)
+            answer = self.inner.ask(wrapped(key), state[0], params)
             if not isinstance(answer, tuple) or len(answer) != 2:
                 raise InputError(f"optimizer={self.name}: ask must return (positions, state)")
-            asked = jnp.asarray(answer[0], jnp.float32)
+            asked = jnp.asarray(answer[0], params["alpha"].dtype)
         if asked.shape != self.shape:
             raise InputError(
                 f"optimizer={self.name}: ask must return positions of shape {self.shape}, "
                 f"not {asked.shape}"
             )
-        shares = reflected(asked) if self._keeps_samples else asked
+        shares = asked if self._units is None else shares_between(asked, *self._units)
+        shares = reflected(shares) if self._keeps_samples else shares
         shares = jnp.where(jnp.isnan(shares), 0.5, shares).clip(0, 1)
         lower, upper = self.problem.lower, self.problem.upper
         return lower + shares * (upper - lower), (state[0], answer[1], asked)
@@ -97,9 +107,9 @@ class _InUnitBox:
         self, key: Key, positions: Positions, costs: Costs, state: Any, params: Params
     ) -> tuple[Any]:
         before, between, asked = state
-        told = asked if self._keeps_samples else self._shares(positions)
+        told = asked if self._keeps_samples else self._told(positions)
         with as_by_default(f"optimizer={self.name}: tell"):
-            after = self.inner.tell(_wrapped(key), told, costs, between, params)
+            after = self.inner.tell(wrapped(key), told, costs, between, params)
             shapes = [jax.tree.map(jnp.shape, tree) for tree in (before, after)]
             if shapes[0] != shapes[1]:
                 raise InputError(
@@ -108,16 +118,33 @@ class _InUnitBox:
                 )
             return (jax.tree.map(_like, after, before),)
 
+    def metrics(self, state: tuple[Any], params: Params) -> dict[str, Scalar]:
+        report = getattr(self.inner, "metrics", None)
+        with as_by_default(f"optimizer={self.name}: metrics"):
+            values = report(state[0], params) if callable(report) else {}
+            if not isinstance(values, Mapping) or any(map(jnp.ndim, values.values())):
+                raise InputError(f"optimizer={self.name}: metrics must return a dict of scalars")
+            return {name: jnp.asarray(value) for name, value in values.items()}
+
     @property
     def _keeps_samples(self) -> bool:
         return getattr(self.inner, "keeps_samples", False) and self.problem.mutation is None
 
-    def _shares(self, positions: Positions) -> Positions:
-        width = jnp.asarray(self.problem.upper - self.problem.lower)
-        return (positions - self.problem.lower) * jnp.where(width > 0, 1 / width, 0)
+    @property
+    def _units(self) -> tuple[Any, Any] | None:
+        """The optimiser's box, if it is not the unit box."""
+        if not getattr(self.inner, "uses_own_units", False):
+            return None
+        return self.problem.own_bounds or (self.problem.lower, self.problem.upper)
+
+    def _told(self, positions: Positions) -> Positions:
+        if self._units is None:
+            return self.problem.shares(positions)
+        return self.problem.in_own_units(positions)
 
 
-def _wrapped(key: Key) -> Array:
+def wrapped(key: Key) -> Array:
+    """The key as `jax.random` takes it."""
     return jax.random.wrap_key_data(key, impl="threefry2x32")
 
 

@@ -15,7 +15,7 @@ from ffjax.optimizers.base import Costs, Params, Population, Positions, Problem,
 from ffjax.optimizers.noise import Key, fold, uniform
 from ffjax.optimizers.rows import order_of, product_before, row_sum
 
-LONGEST_FLIGHT = 100.0
+LONGEST_STEP = 100.0
 """Lévy steps are cut off at this multiple of α."""
 
 
@@ -54,14 +54,20 @@ class _Swarm:
         if self.kind.levy:
             noise = levy_steps(key, moved.shape, params["exponent"])
         else:
-            noise = 2 * uniform(key, moved.shape) - 1
-        alpha = params["alpha"] * problem.cooling ** params["progress"]  # equation 11
-        return moved + alpha * (problem.upper - problem.lower) * noise, state  # equation 10
+            noise = 2 * uniform(key, moved.shape, dtype=moved.dtype) - 1
+        step = problem.cooled(params) * (problem.upper - problem.lower)
+        return moved + step * noise, state  # equation 10
 
     def tell(
         self, key: Key, positions: Positions, costs: Costs, state: Population, params: Params
     ) -> Population:
         return self.problem.select(state, Population(positions, costs))
+
+
+def attractiveness(distance2: Array, params: Params, reach: float | Scalar) -> Array:
+    """β at a squared distance (equation 8)."""
+    nearness = jnp.exp(-params["gamma"] / reach**2 * jnp.maximum(distance2, 0))
+    return params["beta_min"] + (params["beta0"] - params["beta_min"]) * nearness
 
 
 def attract(positions: Positions, costs: Costs, params: Params, reach: float | Scalar) -> Positions:
@@ -72,9 +78,7 @@ def attract(positions: Positions, costs: Costs, params: Params, reach: float | S
     """
 
     def strength(distance2: Array, pulls: Array) -> Array:
-        nearness = jnp.exp(-params["gamma"] / reach**2 * jnp.maximum(distance2, 0))
-        beta = params["beta_min"] + (params["beta0"] - params["beta_min"]) * nearness
-        return jnp.where(pulls, beta, 0)
+        return jnp.where(pulls, attractiveness(distance2, params, reach), 0)
 
     order = order_of(costs)
     # Measured from the brightest, small distances stay exact in float32 and its pull is a scaling.
@@ -105,6 +109,7 @@ def levy_steps(key: Key, shape: tuple[int, ...], exponent: Scalar) -> Array:
     log_ratio = gammaln(1 + exponent) - gammaln((1 + exponent) / 2)
     ratio = jnp.exp(log_ratio) * jnp.sin(jnp.pi * exponent / 2)
     sigma = (ratio / (exponent * 2 ** ((exponent - 1) / 2))) ** (1 / exponent)
-    u, v = (ndtri(uniform(fold(key, at), shape).clip(1e-7, 1 - 1e-7)) for at in (103, 104))
+    draws = (uniform(fold(key, at), shape, dtype=exponent.dtype) for at in (103, 104))
+    u, v = (ndtri(draw.clip(1e-7, 1 - 1e-7)) for draw in draws)
     steps = sigma * u / jnp.maximum(abs(v), 1e-7) ** (1 / exponent)
-    return steps.clip(-LONGEST_FLIGHT, LONGEST_FLIGHT)
+    return steps.clip(-LONGEST_STEP, LONGEST_STEP)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -19,6 +20,8 @@ from ffjax.optimizers.base import (
     Scalar,
     Settings,
 )
+from ffjax.optimizers.external import External
+from ffjax.optimizers.history import observe
 from ffjax.optimizers.noise import fold
 
 Tree = TypeVar("Tree")
@@ -66,16 +69,21 @@ class State(NamedTuple):
     """The optimiser's state. None if that is the population itself."""
     nans: Int[Array, " firefly"] | None = None
     """If the state starts with zeros here: how many of each individual's costs were NaN."""
+    history: dict[str, Array] | None = None
+    """What `Settings.record` names, with a leading axis of generations."""
 
 
 def blank(settings: Settings, fireflies: int, coordinates: int, iterations: int) -> State:
     """The state before generation 0. Only its shapes matter, and those of `settings`."""
-    positions = jnp.zeros((fireflies, coordinates), jnp.float32)
-    costs, zero = jnp.zeros(fireflies, jnp.float32), jnp.zeros((), jnp.float32)
+    positions = jnp.zeros((fireflies, coordinates), settings.dtype)
+    costs, zero = jnp.zeros(fireflies, settings.dtype), jnp.zeros((), settings.dtype)
     any_problem = Problem(lambda key: positions, lambda found, _: (found, costs))
     optimizer = settings.optimizer.bind(any_problem, fireflies, coordinates)
     params = {**settings.params, "progress": zero}
     memory = jax.eval_shape(optimizer.init, settings.seed, positions, costs, params)
+    observed = partial(observe, settings.record.names, any_problem, optimizer)
+    rows = jax.eval_shape(observed, Population(positions, costs), memory, params)
+    history = {name: jnp.zeros((iterations + 1, *x.shape), x.dtype) for name, x in rows.items()}
     memory = None if isinstance(memory, Population) else memory
     return State(
         positions=positions,
@@ -83,8 +91,9 @@ def blank(settings: Settings, fireflies: int, coordinates: int, iterations: int)
         first=positions[0],
         best=positions[0],
         best_cost=zero,
-        curve=jnp.zeros(iterations + 1, jnp.float32),
+        curve=jnp.zeros(iterations + 1, settings.dtype),
         memory=jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), memory),
+        history=history or None,
     )
 
 
@@ -95,6 +104,9 @@ def fly(problem: Problem, settings: Settings, state: State, span: Span | None = 
     share one loop body, so that the problem's evaluation is compiled once.
     """
     span = span or Span(0, len(state.curve))
+    # An outside optimiser's param of this name is its own.
+    if "cooling" in settings.params and not isinstance(settings.optimizer, External):
+        problem = problem._replace(cooling=settings.params["cooling"])
     optimizer = settings.optimizer.bind(problem, *state.positions.shape)
     drawn = problem.start(fold(settings.seed, _START))
     if problem.seeds is not None:
@@ -117,13 +129,13 @@ def _step(
     problem: Problem, optimizer: Optimizer, settings: Settings, state: State, number: Array
 ) -> State:
     key, fresh = fold(settings.seed, number), number == 0
-    progress = jnp.maximum(number - 1, 0).astype(jnp.float32) / max(len(state.curve) - 1, 1)
+    progress = jnp.maximum(number - 1, 0).astype(settings.dtype) / max(len(state.curve) - 1, 1)
     params = {**settings.params, "progress": progress}
     old = Population(state.positions, state.costs)
 
     moved, memory = optimizer.ask(key, old if state.memory is None else state.memory, params)
     scale = settings.optimizer.step_scale(fold(key, _SCALE), len(moved), params)
-    alpha = params["alpha"] * problem.cooling**progress * jnp.where(fresh, 1.0, scale)
+    alpha = problem.cooled(params) * jnp.where(fresh, 1.0, scale)
     alpha = alpha.reshape(-1, 1)
     if problem.boundary is not None:
         moved = problem.boundary(moved)
@@ -143,6 +155,11 @@ def _step(
         told = optimizer.tell(own, *new, memory, params)
         memory = either(fresh, optimizer.init(own, *new, params), told)
 
+    history = state.history
+    if history is not None:
+        row = observe(settings.record.names, problem, optimizer, new, memory, params)
+        history = {name: kept.at[number].set(row[name]) for name, kept in history.items()}
+
     at = jnp.argmin(costs)
     improved = fresh | (costs[at] < state.best_cost)
     best = jnp.where(improved, positions[at], state.best)
@@ -156,4 +173,5 @@ def _step(
         curve=state.curve.at[number].set(best_cost),
         memory=None if state.memory is None else memory,
         nans=None if state.nans is None else state.nans + jnp.isnan(priced).astype(jnp.int32),
+        history=history,
     )

@@ -4,6 +4,7 @@ import math
 
 import jax.numpy as jnp
 from jax import lax
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float, UInt32
 
 Key = UInt32[Array, "2"]
@@ -29,6 +30,8 @@ def bits(key: Key, shape: tuple[int, ...], skip: int = 0) -> UInt32[Array, "..."
     return _scramble((counter * jnp.uint32(0x9E3779B9) + key[0]) ^ key[1])
 
 
-def uniform(key: Key, shape: tuple[int, ...], skip: int = 0) -> Float[Array, "..."]:
-    """Uniform in [0, 1): the numbers of the key that follow its first `skip`."""
-    return (bits(key, shape, skip) >> 8).astype(jnp.int32).astype(jnp.float32) * 2.0**-24
+def uniform(
+    key: Key, shape: tuple[int, ...], skip: int = 0, dtype: DTypeLike = jnp.float32
+) -> Float[Array, "..."]:
+    """Uniform in [0, 1), with 24 bits: the numbers of the key that follow its first `skip`."""
+    return (bits(key, shape, skip) >> 8).astype(jnp.int32).astype(dtype) * 2.0**-24

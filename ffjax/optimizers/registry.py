@@ -12,15 +12,29 @@ from numpy.typing import ArrayLike
 
 from ffjax import usercode
 from ffjax.errors import InputError
-from ffjax.optimizers.base import SWARM_PARAMS, Settings, Strategy
-from ffjax.optimizers.choice import DEFAULTS, RIVALS, Given, OptimizerChoice, choose, evosax_version
+from ffjax.optimizers import loop
+from ffjax.optimizers.base import SWARM_PARAMS, Record, Settings, Strategy
+from ffjax.optimizers.choice import (
+    RIVALS,
+    Given,
+    OptimizerChoice,
+    choose,
+    evosax_version,
+    param_names,
+)
 from ffjax.optimizers.external import External, as_by_default
 from ffjax.optimizers.firefly import Firefly
+from ffjax.optimizers.pso import ParticleSwarm
+from ffjax.optimizers.uniform import Uniform
+from ffjax.optimizers.yang import Yang
 
-FIREFLIES = {
+OWN: dict[str, Strategy] = {
     "firefly": Firefly(),
     "levy": Firefly(levy=True),
     "random": Firefly(attraction=False),
+    "yang": Yang(),
+    "uniform": Uniform(),
+    "pso": ParticleSwarm(),
 }
 
 
@@ -44,22 +58,40 @@ def completed(choice: OptimizerChoice, fireflies: int) -> OptimizerChoice:
     return choose(choice, defaults | dict(choice.params))
 
 
+def require_reported(names: tuple[str, ...], choice: OptimizerChoice, fireflies: int) -> None:
+    """Refuse names to record that the optimiser does not report. It starts no device."""
+    _trace_record(names, choice, fireflies, strategy(choice))
+
+
+@lru_cache(256)
+def _trace_record(
+    names: tuple[str, ...], choice: OptimizerChoice, fireflies: int, own: Strategy
+) -> None:
+    settings = settings_for(choice, dict.fromkeys((*SWARM_PARAMS, *dict(choice.params)), 0.0), 0)
+    recording = settings._replace(optimizer=own, record=Record(names))
+    with jax.enable_x64(False):
+        jax.eval_shape(lambda traced: loop.blank(traced, fireflies, 2, 0), recording)
+
+
 def strategy(choice: OptimizerChoice) -> Strategy:
     """The strategy of a choice. It is the same object for as long as the code stays the same."""
     return _strategy(choice.structure, _code(choice))
 
 
 def settings_for(
-    choice: OptimizerChoice, numbers: Mapping[str, ArrayLike], seeds: ArrayLike
+    choice: OptimizerChoice,
+    numbers: Mapping[str, ArrayLike],
+    seeds: ArrayLike,
+    precision: str = "float32",
 ) -> Settings:
     """Settings as NumPy arrays. `numbers` has the swarm's params and the optimiser's own."""
     high, low = np.divmod(np.asarray(seeds, np.uint64), np.uint64(2**32))
-    params: Any = {name: np.asarray(column, np.float32) for name, column in numbers.items()}
+    params: Any = {name: np.asarray(column, precision) for name, column in numbers.items()}
     return Settings(strategy(choice), params, np.stack([low, high], -1).astype(np.uint32))  # type: ignore[arg-type]
 
 
 def _code(choice: OptimizerChoice) -> Given | None:
-    """The class, function or object that the choice names; None for the firefly's family."""
+    """The class, function or object that the choice names; None for the package's own."""
     if isinstance(choice.target, Given):
         return choice.target
     if choice.target is not None:
@@ -83,7 +115,7 @@ def _strategy(choice: OptimizerChoice, code: Given | None) -> Strategy:
     if code is None:
         if options:
             raise InputError(f"optimizer.{min(options)}: optimizer={choice.name} has no such key")
-        return FIREFLIES[choice.name]
+        return OWN[choice.name]
     if choice.target is None:
         return External(choice.name, _rival(partial(code.value, **options), choice))
     if _is_evosax(code.value):
@@ -121,7 +153,7 @@ def _numbers(choice: OptimizerChoice, fireflies: int) -> tuple[dict[str, float],
     """An optimiser's default numbers, and the names of all that can be set."""
     code, own = _code(choice), strategy(choice)
     if code is None or not isinstance(own, External):
-        return {}, list(DEFAULTS[choice.name])
+        return {}, list(param_names(choice.name))
     if choice.target is None or _is_evosax(code.value):
         return {}, _evosax_names(own, fireflies)
     with as_by_default(f"optimizer={choice.name}"):

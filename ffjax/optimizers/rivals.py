@@ -18,11 +18,19 @@ from ffjax.optimizers.base import Costs, Params, Positions
 from ffjax.optimizers.choice import FEWEST
 from ffjax.optimizers.external import as_by_default
 
+
+def _bits(key: noise.Key, width: int, shape: tuple[int, ...]) -> Array:
+    low = noise.bits(key, shape).astype(f"uint{width}")
+    if width <= 32:
+        return low
+    return noise.bits(key, shape, skip=low.size).astype(low.dtype) << 32 | low
+
+
 _NOISE = define_prng_impl(
     key_shape=(2,),
     seed=lambda seed: noise.fold(jnp.zeros(2, jnp.uint32), seed),
     split=lambda key, shape: jax.lax.optimization_barrier(noise.bits(key, (*shape, 2))),
-    random_bits=lambda key, width, shape: noise.bits(key, shape).astype(f"uint{width}"),
+    random_bits=_bits,
     fold_in=noise.fold,
     name="ffjax_noise",
 )
@@ -33,10 +41,14 @@ On a CPU, threefry would take much of a generation's time."""
 class Evosax:
     """One evosax algorithm of given sizes. A param replaces the default of the same name."""
 
+    uses_own_units = True
+    """evosax's default steps suit a problem's own scale. `de` and `cma_es` have defaults for the
+    unit box instead."""
+
     def __init__(
         self, algorithm: Callable[..., Any], fireflies: int, coordinates: int, **options: Any
     ) -> None:
-        solution = jnp.zeros(coordinates, jnp.float32)
+        solution = jnp.zeros(coordinates, float)
         self.algorithm = algorithm(population_size=fireflies, solution=solution, **options)
         self.defaults = self.algorithm.default_params
         self.given: tuple[str, ...] = ()
@@ -68,19 +80,23 @@ class Evosax:
     ) -> Any:
         return self.algorithm.tell(_hashed(key), positions, costs, state, self._own(params))[0]
 
+    def metrics(self, state: Any, params: Params) -> dict[str, Array]:
+        """The single numbers of evosax's state, such as `std`."""
+        values = {field.name: getattr(state, field.name) for field in fields(state)}
+        return {name: x for name, x in values.items() if getattr(x, "shape", None) == ()}
+
     def _own(self, params: Params) -> Any:
         return self.defaults.replace(**{name: params[name] for name in self.given})
+
+
+class _InUnitBox(Evosax):
+    uses_own_units = False
 
 
 def de(fireflies: int, coordinates: int, num_diff: int = 1) -> Evosax:
     """Differential evolution (Storn and Price, 1997): DE/rand/1/bin, or best/1 with `elitism`."""
     _require_enough("de", fireflies, max(FEWEST, 2 + 2 * num_diff))
-    return Evosax(algorithms.DifferentialEvolution, fireflies, coordinates, num_diff=num_diff)
-
-
-def pso(fireflies: int, coordinates: int) -> Evosax:
-    """Particle swarm optimisation (Kennedy and Eberhart, 1995), with one global best."""
-    return Evosax(algorithms.PSO, fireflies, coordinates)
+    return _InUnitBox(algorithms.DifferentialEvolution, fireflies, coordinates, num_diff=num_diff)
 
 
 def cma_es(fireflies: int, coordinates: int, separable_above: int = 100) -> Evosax:
@@ -91,14 +107,15 @@ def cma_es(fireflies: int, coordinates: int, separable_above: int = 100) -> Evos
     """
     _require_enough("cma_es", fireflies, FEWEST)
     separable = coordinates > separable_above
-    rival = Evosax(
+    rival = _InUnitBox(
         algorithms.Sep_CMA_ES if separable else algorithms.CMA_ES, fireflies, coordinates
     )
     c_1, c_mu = rival.defaults.c_1, rival.defaults.c_mu
     faster = jnp.minimum((coordinates + 2) / 3, 1 / (c_1 + c_mu)) if separable else 1.0
     # The box is 1 wide. Without a floor, a converged run would divide by a step size of 0.
+    floor = 1e-9 if c_1.dtype == jnp.float32 else 1e-18
     rival.defaults = rival.defaults.replace(
-        c_1=c_1 * faster, c_mu=c_mu * faster, std_min=1e-9, std_max=1e3
+        c_1=c_1 * faster, c_mu=c_mu * faster, std_min=floor, std_max=1e3
     )
     return rival
 

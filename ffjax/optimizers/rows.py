@@ -21,8 +21,8 @@ def row_sum(table: Any) -> Any:
 
 
 def order_of(values: Float[Array, " row"]) -> Int[Array, " row"]:
-    """A stable `argsort` of float32 without NaN. A few dozen are ranked sooner pair by pair."""
-    if len(values) > _FEW:
+    """A stable `argsort` of values without NaN. A few dozen in float32 are ranked pair by pair."""
+    if len(values) > _FEW or values.dtype != jnp.float32:
         return jnp.argsort(values)
     count, padding = len(values), (0, -len(values) % _LANES)
     # As integers in the same order, one comparison also settles a tie by the index.

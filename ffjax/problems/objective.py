@@ -1,59 +1,32 @@
-"""A user's function of one vector, minimised between two bounds."""
+"""A function of one vector, minimised between two bounds."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from ffjax.batch.program import Program
 from ffjax.errors import InputError
 from ffjax.optimizers import loop
-from ffjax.optimizers.base import Costs, Generation, Positions, Problem, Settings
-from ffjax.optimizers.external import ExternalCode, as_by_default
-from ffjax.optimizers.noise import uniform
+from ffjax.optimizers.base import Costs, Generation, Params, Positions, Problem, Settings
+from ffjax.optimizers.noise import Key, bits, uniform
+from ffjax.problems.function import Function as Function
+from ffjax.problems.function import Vector, has_callbacks
 from ffjax.problems.run import Outcome, Run
+from ffjax.problems.settings import history_of
 
-Vector = Float[Array, " coordinate"]
 PROBES, PROBED_CELLS = 4096, 2**20
 """The most points, and coordinates in all, at which a function that gave only NaN is tried."""
 
 
-@dataclass(frozen=True, eq=False)
-class Function(ExternalCode):
-    """A user's function, whose result is checked and whose errors are reported as its own."""
-
-    label: str
-    """How messages name it."""
-    call: Callable[[Vector], Float[Array, ""]]
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Function) and self.call == other.call
-
-    def __hash__(self) -> int:
-        return hash(self.call) if isinstance(self.call, Hashable) else id(self.call)
-
-    def __call__(self, position: Vector) -> Float[Array, ""]:
-        with as_by_default(self.label):
-            value = self.call(position)
-        if value is None or isinstance(value, str | tuple | list | dict):
-            raise InputError(f"{self.label} must return a scalar, not {type(value).__name__}")
-        with as_by_default(self.label):
-            value = jnp.asarray(value)
-        if value.shape:
-            raise InputError(f"{self.label} must return a scalar, not shape {value.shape}")
-        if value.dtype.kind == "c":
-            raise InputError(f"{self.label} must return a real number, not {value.dtype}")
-        return value.astype(jnp.float32)
-
-
 class ObjectiveSizes(NamedTuple):
-    function: Function
+    function: Any
+    """A `Function` or a `BbobFunction`."""
     fireflies: int
     iterations: int
 
@@ -61,6 +34,8 @@ class ObjectiveSizes(NamedTuple):
 class Box(NamedTuple):
     lower: Float[Any, " coordinate"]
     upper: Float[Any, " coordinate"]
+    instance: Any = None
+    """The arrays of a suite's instance, which its function is given."""
 
     def at(self, shares: Any) -> Any:
         """The point at these shares of the way from `lower` to `upper`."""
@@ -86,17 +61,27 @@ def advance(
     span: loop.Span | None = None,
 ) -> ObjectiveState:
     """Search the unit box, whose points are shares of the way between the bounds."""
+    params = settings.objective_params or {}
 
     def evaluate(shares: Positions, generation: Generation) -> tuple[Positions, Costs]:
-        return shares, jax.vmap(lambda one: sizes.function(box.at(one)))(shares)
+        return shares, _costs(sizes.function, box, params, shares, generation.key)
 
     problem = Problem(
-        start=lambda key: uniform(key, state.search.positions.shape),
+        start=lambda key: uniform(key, state.search.positions.shape, dtype=settings.dtype),
         evaluate=evaluate,
         boundary=lambda shares: shares.clip(0, 1),
+        own_bounds=(box.lower[None], box.upper[None]),
     )
     search = loop.fly(problem, settings, state.search, span)
     return ObjectiveState(search, box.at(search.best))
+
+
+def _costs(
+    function: Callable[..., Any], box: Box, params: Params, shares: Positions, key: Key
+) -> Costs:
+    """The function at each point, each with a random key of its own."""
+    each = jax.vmap(lambda one, own: function(box.at(one), own, params, box.instance))
+    return each(shares, bits(key, (len(shares), 2)))
 
 
 class ObjectiveEncoding:
@@ -104,11 +89,25 @@ class ObjectiveEncoding:
 
     bound: float | None = None
 
-    def __init__(self, function: Function, box: Box) -> None:
+    def __init__(self, function: Any, box: Box) -> None:
         self._function, self._box, self.dimensions = function, box, len(box.lower)
+        self._precision = box.lower.dtype.name
         self._nans = self._evaluations = 0
-        with jax.enable_x64(False):  # reports a function that cannot be used before any run
-            jax.eval_shape(lambda position: function(position), box.lower)
+        self._has_callbacks: dict[tuple[str, ...], bool] = {}
+        self._is_defined: dict[tuple[tuple[str, float], ...], bool] = {}
+
+    def check(self, names: tuple[str, ...]) -> None:
+        """Refuse a function that cannot be used with the params of these names."""
+        if names not in self._has_callbacks and isinstance(self._function, Function):
+            self._function.require_params(names)
+            traced = self._function.traced(self.dimensions, self._precision, names)
+            calls_back = has_callbacks(traced.jaxpr)
+            if calls_back and self._precision == "float64" and not jax.config.jax_enable_x64:
+                raise InputError(
+                    f"{self._function.label} has a Python callback, which JAX runs in float64 only "
+                    "if the whole process does. For precision=float64, set JAX_ENABLE_X64=1"
+                )
+            self._has_callbacks[names] = calls_back
 
     def program(self, fireflies: int, iterations: int) -> Program:
         return Program(
@@ -118,6 +117,8 @@ class ObjectiveEncoding:
             data=self._box,
             steps=iterations + 1,
             work=fireflies * (4 * self.dimensions + fireflies),
+            x64=self._precision == "float64",
+            has_callbacks=any(self._has_callbacks.values()),
         )
 
     def decode(self, run: Run, state: Any, steps: int) -> Outcome:
@@ -128,8 +129,9 @@ class ObjectiveEncoding:
         if curve[-1] == -np.inf:
             where = np.array2string(position, threshold=8, separator=", ")
             raise InputError(f"{label} returned -inf at {where}, so it has no least value")
-        if nans == evaluations and self._is_never_defined:
-            raise InputError(f"{label} returned NaN at every point tried between the bounds")
+        if nans == evaluations and not self._is_ever_defined(run.objective_params):
+            given = "".join(f", with objective.params.{n}={x:g}" for n, x in run.objective_params)
+            raise InputError(f"{label} returned NaN at every point tried between the bounds{given}")
         self._nans, self._evaluations = self._nans + nans, self._evaluations + evaluations
         first, last = (float(cost) if np.isfinite(cost) else None for cost in curve[[0, -1]])
         return Outcome(
@@ -139,6 +141,7 @@ class ObjectiveEncoding:
             initial_cost=first,
             evaluations=evaluations,
             curve=np.where(np.isfinite(curve), curve, np.nan),
+            history=history_of(state.search.history, steps),
         )
 
     def remark(self) -> str:
@@ -150,18 +153,21 @@ class ObjectiveEncoding:
             "evaluations. Those points counted as infinitely costly."
         )
 
-    @cached_property
-    def _is_never_defined(self) -> bool:
+    def _is_ever_defined(self, params: tuple[tuple[str, float], ...]) -> bool:
         """Tells a faulty function from a short run that missed where the function is defined."""
-        shape = max(PROBED_CELLS // self.dimensions, 1), self.dimensions
-        shares = np.random.default_rng(0).random(shape, np.float32)[:PROBES]
-        with jax.enable_x64(False):
-            values = jax.jit(jax.vmap(lambda one: self._function(self._box.at(one))))(shares)
-        return bool(np.isnan(values).all())
+        if params not in self._is_defined:
+            shape = max(PROBED_CELLS // self.dimensions, 1), self.dimensions
+            shares = np.random.default_rng(0).random(shape, self._box.lower.dtype)[:PROBES]
+            numbers = {name: np.asarray(value, self._precision) for name, value in params}
+            with jax.enable_x64(self._precision == "float64"):
+                probe = jax.jit(partial(_costs, self._function))
+                values = probe(self._box, numbers, shares, np.zeros(2, np.uint32))
+                self._is_defined[params] = not np.isnan(values).all()
+        return self._is_defined[params]
 
 
-def box_of(lower: ArrayLike, upper: ArrayLike) -> Box:
-    """Bounds as float32 vectors. One of the two may be a scalar."""
+def box_of(lower: ArrayLike, upper: ArrayLike, precision: str = "float32") -> Box:
+    """Bounds as vectors of that precision. One of the two may be a scalar."""
     try:
         low, high = np.broadcast_arrays(np.atleast_1d(lower), upper)
     except ValueError as error:
@@ -172,8 +178,8 @@ def box_of(lower: ArrayLike, upper: ArrayLike) -> Box:
         (np.abs([low, high]) <= np.finfo(np.float32).max).all() and (low <= high).all()
     ):
         raise InputError("lower and upper must be finite vectors, with lower ≤ upper")
-    nearest = Box(low.astype(np.float32), high.astype(np.float32))
+    down, up = low.astype(precision), high.astype(precision)
     # Rounded inward, where that leaves room, so that no position lies outside the given bounds.
-    inner_low = np.where(nearest.lower < low, np.nextafter(*nearest), nearest.lower)
-    inner_high = np.where(nearest.upper > high, np.nextafter(*nearest[::-1]), nearest.upper)
+    inner_low = np.where(down < low, np.nextafter(down, up), down)
+    inner_high = np.where(up > high, np.nextafter(up, down), up)
     return Box(np.minimum(inner_low, inner_high), inner_high)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ffjax.errors import InputError
 from ffjax.model import Schedule
 from ffjax.optimizers import FIREFLY, OptimizerChoice
 
@@ -17,6 +18,12 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 StoppedBy = Literal["time_limit", "gap"] | None
+PRECISIONS = ("float32", "float64")
+
+
+def require_precision(precision: object) -> None:
+    if precision not in PRECISIONS:
+        raise InputError(f"precision={precision}: choose {' or '.join(PRECISIONS)}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +36,11 @@ class Swarm:
     gamma: float | None = None
     beta0: float | None = None
     beta_min: float | None = None
+    evaluations: int | None = None
+    """A budget in place of `iterations`: the most whole generations that fit, the first
+    population included."""
+    record: tuple[str, ...] = ()
+    """What to keep of each iteration: `diversity`, `population`, or the optimiser's own names."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,11 +57,19 @@ class Run:
     optimizer: OptimizerChoice = FIREFLY
     search: tuple[tuple[str, float], ...] = ()
     """The `search.*` settings that differ from their defaults."""
+    budget: int | None = None
+    """`swarm.evaluations`, if `iterations` was derived from it."""
+    record: tuple[str, ...] = ()
+    precision: str = "float32"
+    objective_params: tuple[tuple[str, float], ...] = ()
+    """The numbers that an objective is given, sorted by name."""
 
     @property
     def structure(self) -> Hashable:
         """What runs must have in common to share a batch."""
-        return self.fireflies, self.iterations, self.optimizer.structure, self.search
+        sizes = self.fireflies, self.iterations, self.record, self.precision
+        names = tuple(name for name, _ in self.objective_params)
+        return sizes, self.optimizer.structure, self.search, names
 
 
 @dataclass(frozen=True)
@@ -102,3 +122,6 @@ class Outcome:
     doubt: Float[np.ndarray, "period unit"] | None = None
     """From 0 to 1, how far the good fireflies disagree on each commitment. Polish starts there."""
     stopped_by: StoppedBy = None
+    history: dict[str, np.ndarray] = field(default_factory=dict)
+    """What `run.record` names, with a leading axis like that of `curve`. `population` is by
+    iteration, individual and coordinate, and comes with `population_costs`."""

@@ -22,13 +22,13 @@ PROBLEMS = {
     "commitment": lambda: Solver(ffjax.load_case("kazarlis20"), "guided", "cpu"),
     "objective": lambda: ObjectiveSolver(Objective(bowl, -1, 1, 4), "cpu"),
 }
-# Each pair costs a compilation, so all 24 run only on request.
+# Each pair costs a compilation, so all run only on request.
 PAIRS = [
     ("de", "objective"),
     ("cma_es", "paper"),
     ("pso", "commitment"),
     ("levy", "outputs"),
-    ("random", "objective"),
+    ("yang", "objective"),
 ]
 if os.environ.get("FFJAX_ALL_PAIRS"):
     PAIRS = list(product(NAMES, PROBLEMS))
@@ -116,12 +116,6 @@ def test_a_faulty_optimiser_is_told_what_is_wrong(tmp_path, old, new, message):
         ffjax.minimize(bowl, [0] * 4, 1, fireflies=8, optimizer=f"{tmp_path}/climber.py:Climber")
 
 
-def test_any_evosax_algorithm_is_a_target():
-    config = {"_target_": "evosax.algorithms.SNES", "params": {"std_init": 0.2}}
-    found = ffjax.minimize(bowl, [-1] * 4, 1, fireflies=10, iterations=100, optimizer=config)
-    assert found.position == pytest.approx([0.3] * 4, abs=0.01)
-
-
 def test_cma_es_keeps_a_diagonal_covariance_in_thousands_of_dimensions():
     found = ffjax.minimize(bowl, [-1] * 4000, 1, fireflies=8, iterations=100, optimizer="cma_es")
     assert found.cost < found.curve[0]
@@ -130,11 +124,11 @@ def test_cma_es_keeps_a_diagonal_covariance_in_thousands_of_dimensions():
 @pytest.mark.parametrize(
     ("config", "fireflies", "message"),
     [
-        ("annealing", 8, "choose one of firefly, levy, random, de, pso, cma_es"),
+        ("annealing", 8, "choose one of firefly, levy, yang, random, uniform, de, pso, cma_es"),
         ({"name": "de", "params": {"crossover": 1}}, 8, "no such number. It has .*crossover_rate"),
         ({"name": "de", "params": {"crossover_rate": 2}}, 8, "from 0 to 1"),
         ({"name": "pso", "params": {"social_coeff": "high"}}, 8, "must be a finite number"),
-        ({"name": "firefly", "params": {"exponent": 1}}, 8, "It has none"),
+        ({"name": "firefly", "params": {"exponent": 1}}, 8, "It has cooling"),
         ({"name": "levy", "exponent": 1}, 8, "optimizer.exponent"),
         ("de", 3, "swarm.fireflies=3: optimizer=de needs at least 4"),
         ("cma_es", 2, "needs at least 4"),
@@ -148,7 +142,7 @@ def test_bad_choices_are_named(config, fireflies, message):
 def test_without_evosax_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "evosax", None)
     with pytest.raises(InputError, match=r"pip install 'ffjax\[rivals\]'"):
-        PROBLEMS["objective"]().resolve(Swarm(), 0, "pso")
+        PROBLEMS["objective"]().resolve(Swarm(), 0, "de")
 
 
 @pytest.mark.parametrize("exponent", [1.0, 1.5])

@@ -1,0 +1,3 @@
+# Pure random search.
+name: uniform
+params: {}
