@@ -29,8 +29,9 @@ def open_report(browser):
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda asked: asked.url.startswith(own) or trouble.append(asked.url))
         page.goto((folder / "report.html").as_uri())
-        for chart in page.locator(".chart").all():
-            chart.locator(MARKS).first.wait_for(state="attached")
+        page.evaluate("drawFor(Infinity)")
+        blank = "(all, marks) => all.filter(c => !c.querySelector(marks)).map(c => c.ariaLabel)"
+        assert page.locator(".chart").evaluate_all(blank, MARKS) == []
         return page
 
     yield visit

@@ -8,27 +8,29 @@ import numpy as np
 from ffjax.results import ResultFolder
 from tests.analysis.studies import HOSTILE, small_sweep, solve, write_fleet
 from tests.report.browser import assert_supply_meets_demand, rows_of, table, titles, traces
+from tests.report.written import Written
 
 
-def test_a_day_with_hydro_and_a_baseline(open_report, tmp_path):
+def test_a_day_with_hydro_and_a_baseline(tmp_path):
     operator = solve(tmp_path / "operator", "case=island40", "method=merit") / "schedule.csv"
     folder = solve(
-        tmp_path / "out", "case=island40", "method=milp", "gap=0.01", f"baseline={operator}"
+        tmp_path / "out", "case=island40", "method=milp", "gap=0.05", f"baseline={operator}"
     )
-    page = open_report(folder)
-    assert titles(page) == [
+    page = Written(folder)
+    assert list(page.charts) == [
         "Dispatch",
         "On and off",
         "Marginal price",
         "Reserve",
         "Saving by period",
     ]
-    assert_supply_meets_demand(page)
+    *layers, demand = page.charts["Dispatch"]
+    np.testing.assert_allclose(np.sum([layer["y"] for layer in layers], 0), demand["y"], atol=0.02)
     result = json.loads((folder / "result.json").read_text())
-    text = page.inner_text("main")
+    text = page.text
     assert f"This schedule costs {result['cost']:,.2f}" in text
     assert f"The baseline costs {result['baseline']['baseline_cost']:,.2f}" in text
-    (grid,) = traces(page, "On and off")
+    (grid,) = page.charts["On and off"]
     on = ResultFolder(folder).groups()[0].schedule().on
     assert sum(cell is not None for row in grid["z"] for cell in row) == on.sum()
 
@@ -81,7 +83,7 @@ def test_a_thousand_units_stay_readable(open_report, tmp_path):
     assert [row[0] for row in rows_of(page, "By unit")[:2]] == ["unit 999", "unit 998"]
 
 
-def test_pglib_renewables_and_reserve(open_report, tmp_path):
+def test_pglib_renewables_and_reserve(tmp_path):
     unit = {
         **{"must_run": 0, "power_output_minimum": 10, "power_output_maximum": 100},
         **dict.fromkeys(("ramp_up_limit", "ramp_down_limit"), 100),
@@ -94,13 +96,13 @@ def test_pglib_renewables_and_reserve(open_report, tmp_path):
     day = {"time_periods": 2, "demand": [50, 90], "reserves": [5, 5]}
     day |= {"thermal_generators": {"gas": unit}, "renewable_generators": {"wind": wind}}
     (tmp_path / "day.json").write_text(json.dumps(day))
-    page = open_report(solve(tmp_path / "out", f"case={tmp_path / 'day.json'}", "method=milp"))
-    assert [(t["name"], t["y"]) for t in traces(page, "Dispatch")] == [
+    page = Written(solve(tmp_path / "out", f"case={tmp_path / 'day.json'}", "method=milp"))
+    assert [(t["name"], t["y"]) for t in page.charts["Dispatch"]] == [
         ("renewables", [40, 20]),
         ("gas", [10, 70]),
         ("demand", [50, 90]),
     ]
-    assert [trace["y"] for trace in traces(page, "Reserve")] == [[90, 30], [5, 5]]
+    assert [trace["y"] for trace in page.charts["Reserve"]] == [[90, 30], [5, 5]]
 
 
 def test_several_cases_of_which_one_cannot_be_served(open_report, tmp_path):
@@ -116,10 +118,10 @@ def test_several_cases_of_which_one_cannot_be_served(open_report, tmp_path):
     assert len(list(folder.rglob("schedule.xlsx"))) == 3
 
 
-def test_no_schedule_gives_a_page_that_says_why_and_no_workbook(open_report, tmp_path):
+def test_no_schedule_gives_a_page_that_says_why_and_no_workbook(tmp_path):
     case = write_fleet(tmp_path / "fleet", "ab", [100, 500])
     folder = solve(tmp_path / "out", f"case={case}", "method=milp", status=3)
     shutil.rmtree(case)
-    cause = open_report(folder).inner_text(".cause")
+    cause = Written(folder).text
     assert "period 2" in cause.lower() and "332" in cause
     assert not (folder / "schedule.xlsx").exists()

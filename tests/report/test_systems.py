@@ -12,6 +12,7 @@ from ffjax.cli import main
 from ffjax.report import write_report
 from tests.analysis.studies import HOSTILE, solve, write_fleet, write_tables
 from tests.report.browser import assert_supply_meets_demand, rows_of, table, titles, traces
+from tests.report.written import Written
 
 NORTH, SOUTH, WEAK, STRONG, LAKE, STORE = "007", HOSTILE[2], HOSTILE[0], "<r>x</r>", "1e3", "@x"
 
@@ -97,7 +98,7 @@ def test_water_storage_and_wind_against_a_baseline(open_report, tmp_path):
     assert main(["verify", str(case), str(folder / "schedule.xlsx")]) == 0
 
 
-def test_cost_against_emissions(open_report, tmp_path):
+def test_cost_against_emissions(tmp_path):
     case = write_tables(
         tmp_path / "two",
         units=["unit,p_max,cost_linear,emissions", ["coal", 100, 10, 1], ["gas", 100, 30, 0.5]],
@@ -106,7 +107,7 @@ def test_cost_against_emissions(open_report, tmp_path):
     folder = solve(
         tmp_path / "out", "-m", f"case={case}", "method=milp", "model.emission_price=0,99"
     )
-    (curve,) = traces(open_report(folder), "Cost against emissions")
+    (curve,) = Written(folder).charts["Cost against emissions"]
     assert (curve["x"], curve["y"], curve["text"]) == ([100, 50], [1000, 3000], ["0", "99"])
     assert (folder / "figures" / "cost_against_emissions.png").exists()
 
@@ -135,11 +136,10 @@ def test_a_sweep_says_from_what_demand_load_is_shed_and_counts_each_scenarios_ru
     case = write_fleet(tmp_path / "fleet", "ab", [100])
     words = ["-m", f"case={case}", "model.unserved_cost=900", "scenario.demand=1,1.68002,1.8,2"]
     folder = solve(tmp_path / "out", *words, "runs=2", "swarm.fireflies=4", "swarm.iterations=4")
-    page, book = write_report(folder)[:2]
-    text = page.read_text(encoding="utf-8")
+    text = (page := Written(folder)).text
     assert "2 scenarios (50%): from scenario.demand=1.8 up, and not at 1.68002 or less" in text
     assert "the best of 2 runs" in text and "the best of 8 runs" not in text
-    listed = pd.read_excel(book, "Every scenario")
+    listed = pd.read_excel(page.book, "Every scenario")
     assert listed["Unserved load, MWh"].tolist() == pytest.approx([32, 12, 0, 0])
     assert listed["Scenario"][0] == "scenario.demand=2"
 
@@ -190,17 +190,17 @@ def test_optimisers_compared_on_an_objective(open_report, tmp_path):
     assert firefly["y"][-1] > random["y"][-1]
 
 
-def test_a_warning_on_reading_comes_first(open_report, tmp_path):
+def test_a_warning_on_reading_comes_first(tmp_path):
     case = write_tables(
         tmp_path / "fleet",
         units=["unit,p_max,cost_linear,heat_rate", ["a", 100, 10, 9.5]],
         demand=["period,demand", [1, 80]],
     )
-    page = open_report(solve(tmp_path / "out", f"case={case}", "method=merit"))
-    assert "heat" in page.locator("main > *").first.locator("li").inner_text()
+    text = Written(solve(tmp_path / "out", f"case={case}", "method=merit")).text
+    assert text.startswith("Check these warnings") and "heat" in text.split("Cost")[0]
 
 
 def test_the_first_releases_folder_still_reports(open_report, tmp_path):
     folder = shutil.copytree(Path(__file__).parents[1] / "results" / "format1", tmp_path / "old")
-    assert_supply_meets_demand(open_report(folder))
     assert [path.name for path in write_report(folder)] == ["report.html", "schedule.xlsx"]
+    assert_supply_meets_demand(open_report(folder))
