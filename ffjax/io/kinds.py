@@ -23,6 +23,7 @@ _SPELLINGS = {
     **{name: name for name in ("settings", "renewables", "profiles", "reservoirs", "inflows")},
     **dict.fromkeys(word_set("availability disponibilidad outages"), "availability"),
     **dict.fromkeys(word_set("maintenance mantenimientos"), "availability"),
+    "water_curves": "water_curves",
     **dict.fromkeys(word_set("losses perdidas"), "losses"),
     **dict.fromkeys(word_set("demand demanda"), "demand"),
     **dict.fromkeys(word_set("units unidades generators generadores"), "units"),
@@ -31,7 +32,7 @@ _SPELLINGS = {
 _PADDING = word_set("data datos table tabla thermal hourly horaria forecast output curve csv")
 _SUPERSEDED = word_set("old backup bak copy copia antiguo viejo anterior example ejemplo")
 _SYSTEM = {
-    frozenset(words(spelling)) - _PADDING: layout.name
+    frozenset(words(spelling)): layout.name
     for layout in TABLES.values()
     if layout.name not in KEYWORDS
     for spelling in (layout.name, *filter(None, layout.also.split(",")))
@@ -86,8 +87,8 @@ def by_name(name: str) -> tuple[str | None, bool]:
     parts = set(words(spaced(name)))
     if is_set_aside(name):
         return None, False
-    kind = _SYSTEM.get(frozenset(parts - _PADDING))
-    if kind and parts - _PADDING != {"demand"} and (kind != "water_curves" or "curve" in parts):
+    kind = _SYSTEM.get(frozenset(parts - _PADDING)) or _SYSTEM.get(frozenset(parts))
+    if kind and parts - _PADDING != {"demand"}:
         return kind, True
     for kind, keywords in KEYWORDS.items():
         if parts & keywords:
