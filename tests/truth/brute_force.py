@@ -19,13 +19,15 @@ class Optimum(NamedTuple):
 
 
 def commitments(case, i):
-    """Every on/off pattern of unit i that obeys its run times, outages and must-run."""
+    """Every on/off pattern of unit i that obeys its times, outages, must-run and fixed states."""
     unit = case.units[i]
     out = [mw <= 0 or mw < unit.p_min for mw in case.available[:, i]]
-    for pattern in product((False, True), repeat=len(out)):
+    fixed = [-1] * len(out) if case.fixed is None else case.fixed[:, i]
+    states = [(False, True) if f < 0 or o else (bool(f),) for f, o in zip(fixed, out, strict=True)]
+    for pattern in product(*states):
         state = unit.initial_hours > 0 if unit.initial_hours else pattern[0]
         hours = abs(unit.initial_hours or math.inf)
-        spell = max(unit.initial_hours or 0, 0)
+        up_time = max(unit.initial_hours or 0, 0)
         for on, outage in zip(pattern, out, strict=True):
             if (on and outage) or (unit.must_run and not on and not outage):
                 break
@@ -34,8 +36,8 @@ def commitments(case, i):
                     break
                 state, hours = on, 0
             hours += 1
-            spell = spell + 1 if on else 0
-            if spell > (unit.max_up or math.inf):
+            up_time = up_time + 1 if on else 0
+            if up_time > (unit.max_up or math.inf):
                 break
         else:
             yield pattern

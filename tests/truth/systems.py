@@ -25,12 +25,14 @@ PARTS = ("storage", "water", "renewables", "emissions", "prices", "reserve", "ra
 def random_system(seed, topology=None, parts=()):
     """Two units over three periods, or three over two, on one bus or a network of `TOPOLOGIES`.
 
-    It has each of the `PARTS` asked for. Its costs are linear. Some cannot be served.
+    It has each of the `PARTS` asked for, and with "long_steps" periods of 12 hours. Its costs are
+    linear. Some cannot be served.
     """
     rng = random.Random(f"{seed} {topology}")
     count, periods = rng.choice([(2, 3), (3, 2)])
     buses = sorted(set("".join(TOPOLOGIES[topology])) - {">"}) if topology else [""]
     minutes = rng.choice([15, 30]) if "steps" in parts else 60
+    minutes = 720 if "long_steps" in parts else minutes
     hours = minutes / 60
 
     def series(*choices):
@@ -75,7 +77,7 @@ def _unit(rng, name, bus, hours, parts):
         cost_linear=round(rng.uniform(10, 60), 2),
         min_up=hours * rng.choice([1, 1, 1.5, 3]),
         min_down=hours * rng.choice([1, 1, 2]),
-        initial_hours=rng.choice([None, hours, 9, 9, -9]),
+        initial_hours=rng.choice([None, hours, *[9 * max(hours, 1)] * 2, -9 * max(hours, 1)]),
         start_costs=rng.choice([(), ((hours, 150.0),), ((hours, 50.0), (2 * hours, 300.0))]),
         stop_cost=rng.choice([0.0, 0.0, 120.0]),
         emissions=rng.choice([0.0, 0.4, 0.9]) if "emissions" in parts else 0.0,
@@ -136,7 +138,7 @@ def _store(rng, bus, hours):
 
 
 def _cascade(rng, buses, hours, series):
-    def lake(name, **fields):
+    def reservoir(name, **fields):
         most = 0.3 * hours
         return Reservoir(
             name=name,
@@ -157,4 +159,5 @@ def _cascade(rng, buses, hours, series):
         )
 
     delay, before = hours * rng.choice([0, 1, 2]), rng.choice([0.0, 8.0])
-    return lake("Upper", downstream="Lower", delay=delay, initial_flow=before), lake("Lower")
+    upper = reservoir("Upper", downstream="Lower", delay=delay, initial_flow=before)
+    return upper, reservoir("Lower")
