@@ -1,4 +1,4 @@
-"""Rerun the paper's experiments, and rewrite the tables and the figure of docs/paper-rerun.md.
+"""Rerun the paper's experiments, and rewrite the tables and the figure of docs/paper.md.
 
     python -m experiments.rerun_paper [FOLDER]
 
@@ -136,7 +136,7 @@ def main(root: Path) -> None:
     tables = {key: one_setting(folder.runs(), key, optimum) for key, folder in folders.items()}
     tables["sensitivity"] = sensitivity(folders, optimum)
     tables |= four_days(sweep(root, "table1"), sweep(root, "no_attraction"))
-    publish(DOCS / "paper-rerun.md", tables)
+    publish(DOCS / "paper.md", tables)
     convergence(folders, optimum).savefig(DOCS / "images" / "paper-rerun.png", dpi=90)
 
 

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import os
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ffjax.analysis import statistics
+from ffjax.analysis import budgets, statistics
 from ffjax.analysis.curves import cost_within, evaluations_to_reach, first_costs
 from ffjax.analysis.latex import latex_table
-from ffjax.analysis.summary import Instance, Setting, is_objective, summarise, varying_keys
-from ffjax.analysis.wording import changes_problem, counted, percent, provenance, setting_label
+from ffjax.analysis.pool import Entry, Folder, Pool
+from ffjax.analysis.summary import Instance, varying_keys
+from ffjax.analysis.targets import TARGETS, TARGETS_CAPTION, RunningTimes
+from ffjax.analysis.ties import Ties
+from ffjax.analysis.wording import counted, percent
 from ffjax.errors import InputError
-from ffjax.io import safe_text
 from ffjax.results import ResultFolder
-from ffjax.results.atomic import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,11 +29,6 @@ if TYPE_CHECKING:
 
 CASE_TARGETS = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
 OBJECTIVE_TARGETS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
-SAME_BUDGET = 0.02
-"""Budgets of evaluations that differ by less than this share count as equal."""
-
-Entries = dict[str, dict[str, list[int]]]
-"""The numbers of the runs, by problem and then by contender."""
 
 
 class Comparison:
@@ -48,37 +45,30 @@ class Comparison:
     """
 
     def __init__(
-        self, folder: ResultFolder, entries: Entries, method: str | None, evaluations: int | None
+        self,
+        pool: Pool,
+        entries: dict[str, Entry],
+        method: str | None = None,
+        evaluations: int | None = None,
+        tolerance: float | None = None,
     ) -> None:
         self.problems: list[str] = list(entries)
-        self.contenders: list[str] = list(entries[self.problems[0]])
+        self.contenders: list[str] = list(entries[self.problems[0]].runs)
         self.method = method
-        self._folder, self._entries = folder, entries
-        table = folder.table()
-        self._runs = runs = np.zeros(folder.groups()[-1].numbers.stop, table.dtype)
-        runs[table["run"]] = table
-
-        self._budgets: dict[str, int] = {}
-        self._estimated: set[str] = set()
-        self._refined: set[str] = set()
-        groups = folder.groups()
-        methods = np.repeat([g.labels["method"] for g in groups], [len(g.numbers) for g in groups])
-        budget_of_run = np.zeros(len(runs))
-        for problem, entry in entries.items():
-            spent = [int(runs["evaluations"][numbers].max()) for numbers in entry.values()]
-            budget = self._budgets[problem] = min(*spent, evaluations or max(spent))
-            if max(spent) <= budget * (1 + (0 if budget == evaluations else SAME_BUDGET)):
-                continue
-            numbers = np.concatenate([*entry.values()])
-            if evaluations is None and _had_equal_swarms(runs[numbers], methods[numbers]):
-                self._refined.add(problem)
-            else:
-                self._estimated.add(problem)
-                budget_of_run[numbers] = budget
-        costs = np.where(np.isnan(runs["cost"]), np.inf, runs["cost"])
-        if self._estimated:
-            costs = np.where(budget_of_run > 0, cost_within(folder, budget_of_run), costs)
-        self._costs = np.array([statistics.rounded(cost) for cost in costs.tolist()])
+        self._pool, self._entries, self._runs = pool, entries, pool.runs
+        self._ties = {name: Ties.of(own.groups, tolerance) for name, own in entries.items()}
+        self._budgets = {
+            name: budgets.Budget.of(own, pool.runs, evaluations) for name, own in entries.items()
+        }
+        self._has_cases = any(entry.groups[0].has_case for entry in entries.values())
+        self._has_optima = all(own.objective.get("optimum") is not None for own in entries.values())
+        self._cut_at = np.full(len(pool.runs), np.inf)
+        for problem, budget in self._budgets.items():
+            if budget.kind == "cut":
+                self._cut_at[entries[problem].numbers] = budget.evaluations
+        self._costs = np.where(np.isnan(pool.runs["cost"]), np.inf, pool.runs["cost"])
+        if (is_cut := np.isfinite(self._cut_at)).any():
+            self._costs[is_cut] = cost_within(pool, self._cut_at)[is_cut]
 
     def table(self) -> pd.DataFrame:
         """A row for each problem and contender.
@@ -114,45 +104,67 @@ class Comparison:
         """The share of runs that have reached a target, by evaluations, with a column a contender.
 
         Args:
-            targets: How close to the problem's best run a run must come. For a case it is a share
-                of that cost. For an objective it is a share of the distance from the median first
-                population to that run. Several targets are averaged, and so are the problems.
+            targets: Distances above the optimum, where that is known. Otherwise they are measured
+                from the problem's best run: for a case as a share of its cost, and for an objective
+                as a share of the distance to the median first population. Several targets are
+                averaged, and so are the problems.
         """
         import pandas as pd
 
         if targets is None:
-            targets = OBJECTIVE_TARGETS if is_objective(self._folder) else CASE_TARGETS
-        reached = evaluations_to_reach(self._folder, self._target_costs(np.atleast_1d(targets)))
+            relative = CASE_TARGETS if self._has_cases else OBJECTIVE_TARGETS
+            targets = TARGETS.tolist() if self._has_optima else relative
+        reached = evaluations_to_reach(self._pool, self._target_costs(np.atleast_1d(targets)))
+        reached[reached > self._cut_at[:, None]] = np.inf
         times, weights = defaultdict(list), defaultdict(list)
-        for problem, entry in self._entries.items():
-            limit = self._budgets[problem] if problem in self._estimated else np.inf
-            for name, numbers in entry.items():
+        for entry in self._entries.values():
+            for name, numbers in entry.runs.items():
                 own = reached[numbers].ravel()
-                times[name].append(own[np.isfinite(own) & (own <= limit)])
+                times[name].append(own[np.isfinite(own)])
                 weights[name].append(np.full(len(times[name][-1]), 1 / own.size))
         hits = {name: np.concatenate(found) for name, found in times.items()}
-        x = np.unique(np.concatenate([*hits.values(), [max(self._budgets.values())]])).astype(int)
+        last = max(budget.evaluations for budget in self._budgets.values())
+        x = np.unique(np.concatenate([*hits.values(), [last]])).astype(int)
         shares = {
             name: np.bincount(np.searchsorted(x, own), np.concatenate(weights[name]), len(x))
             for name, own in hits.items()
         }
         return pd.DataFrame(shares, pd.Index(x, name="evaluations")).cumsum() / len(self.problems)
 
+    def ert(self) -> pd.DataFrame:
+        """Expected running times in evaluations, of whole runs, where the optimum is known.
+
+        The columns are `problem` (a suite's instances are pooled), `dimensions`, `contender`,
+        `target` (the distance above the optimum), `ert`, `successes` and `runs`.
+        """
+        return self._running_times.expected()
+
     def latex(self) -> str:
         """The table for a paper, with its caption. It needs the package booktabs."""
-        return latex_table(self)
+        opening = f"{self.caveat} Median cost{self.scope}. {self.budget_summary}".strip()
+        closing = f"{self.ties_summary} {self.test_summary}"
+        return latex_table(self._table, self.ranks(), opening, closing)
 
     def figures(self) -> dict[str, Figure]:
-        """Matplotlib figures of the mean `ranks` and the `ecdf`."""
+        """Matplotlib figures of the mean `ranks` and the `ecdf`. Where the optimum is known, there
+        is also COCO's figure for each dimension, such as `running_times_10d`."""
+        from ffjax.analysis.figures import comparison as draw
         from ffjax.analysis.figures.canvas import styled
-        from ffjax.analysis.figures.comparison import comparison_figures
 
+        ranks, scope = self.ranks(), self.scope
+        scope += ", from runs cut short of their budget" if self.caveat else ""
+        shares, title = self.ecdf()[ranks.index], f"Runs that reach a target{scope}"
         with styled():
-            return dict(comparison_figures(self))
+            return {
+                "ranks": draw.ranks_figure(ranks, f"Mean ranks{scope}", self.test_summary),
+                "ecdf": draw.ecdf_figure(shares, self.contenders, title, self.target_summary),
+                **draw.running_time_figures(self._running_times.ecdf()),
+            }
 
     def __repr__(self) -> str:
         ranks = self.ranks().to_string(float_format="{:.3g}".format, na_rep="")
-        return f"{ranks}\n{self.test_summary}\n{self.budget_summary}"
+        lines = self.caveat, ranks, self.test_summary, self.budget_summary, self.ties_summary
+        return "\n".join(filter(None, lines))
 
     @property
     def scope(self) -> str:
@@ -169,44 +181,48 @@ class Comparison:
         return f"Friedman's test over {blocks}: χ² = {statistic:.3g}, p = {p_value:.2g}."
 
     @property
+    def caveat(self) -> str:
+        """What to say before the ranks, if some come from runs that were cut short. Else empty."""
+        return budgets.caveat(list(self._budgets.values()), self._has_cases)
+
+    @property
     def budget_summary(self) -> str:
-        """The budget of evaluations in a sentence, and where the costs come from."""
-        low, high = min(self._budgets.values()), max(self._budgets.values())
-        text = f"At {low:,} evaluations a run."
-        if low < high:
-            text = f"At equal evaluations on each problem: {low:,} to {high:,} a run."
-        if self._estimated:
-            text += (
-                f" On {counted(len(self._estimated), 'problem')} some runs went on longer, so "
-                "costs there are the search's own estimates at that point, and are not checked."
-            )
-        if self._refined:
-            text += (
-                f" On {counted(len(self._refined), 'problem')} only the main swarms are equal: the "
-                "method then refined each run until it stalled, and those evaluations differ."
-            )
-        return text
+        """The budget of evaluations in a sentence."""
+        return budgets.summary(list(self._budgets.values()))
+
+    @property
+    def ties_summary(self) -> str:
+        """Which costs count as equal, in a sentence."""
+        rules = set(map(str, self._ties.values()))
+        return rules.pop() if len(rules) == 1 else "Costs that differ only by rounding are ties."
 
     @property
     def target_summary(self) -> str:
         """The default targets of `ecdf`, in a sentence."""
-        if is_objective(self._folder):
-            shares = ", ".join(f"{100 * (1 - share):g}%" for share in OBJECTIVE_TARGETS)
-            return f"Targets: {shares} of the way from the first population to the best run."
-        return f"Targets: within {', '.join(map(percent, CASE_TARGETS))} of the best run."
+        if self._has_optima:
+            return TARGETS_CAPTION
+        if self._has_cases:
+            return f"Targets: within {', '.join(map(percent, CASE_TARGETS))} of the best run."
+        shares = ", ".join(f"{100 * (1 - share):g}%" for share in OBJECTIVE_TARGETS)
+        return f"Targets: {shares} of the way from the first population to the best run."
+
+    @cached_property
+    def _running_times(self) -> RunningTimes:
+        return RunningTimes(self._pool, self._entries)
 
     @cached_property
     def _blocks(self) -> np.ndarray:
         """What is ranked: each problem's medians, or for one problem the costs of each seed."""
+        of_medians = self._table["rank"].to_numpy().reshape(len(self.problems), -1)
         if len(self.problems) > 1:
-            return self._table["median"].to_numpy().reshape(len(self.problems), -1)
+            return of_medians
         by_seed = [
             dict(zip(self._runs["seed"][numbers].tolist(), self._costs[numbers], strict=True))
-            for numbers in self._entries[self.problems[0]].values()
+            for numbers in self._entries[self.problems[0]].runs.values()
         ]
-        seeds = sorted(set.intersection(*map(set, by_seed)))
-        medians = self._table["median"].to_numpy()[None]
-        return np.array([[costs[seed] for costs in by_seed] for seed in seeds] or medians)
+        seeds, ties = sorted(set.intersection(*map(set, by_seed))), self._ties[self.problems[0]]
+        blocks = [ties.merged([costs[seed] for costs in by_seed]) for seed in seeds]
+        return np.array(blocks) if blocks else of_medians
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -215,24 +231,30 @@ class Comparison:
         return pd.DataFrame([row for problem in self.problems for row in self._rows(problem)])
 
     def _rows(self, problem: str) -> list[dict[str, Any]]:
-        samples = [np.sort(self._costs[numbers]) for numbers in self._entries[problem].values()]
+        runs, ties, budget = (
+            self._entries[problem].runs,
+            self._ties[problem],
+            self._budgets[problem],
+        )
+        samples = [np.sort(self._costs[numbers]) for numbers in runs.values()]
         spread = np.array([statistics.quartiles(sample) for sample in samples])
-        ranks = statistics.mean_ranks(spread[None, :, 1])
-        best = min(range(len(samples)), key=lambda at: (ranks[at], samples[at].mean()))
+        ranks = statistics.mean_ranks(ties.merged(spread[:, 1])[None])
+        merged = ties.merged_samples(samples)
+        best = min(range(len(samples)), key=lambda at: (ranks[at], merged[at].mean()))
         tests = np.full((len(samples), 2), np.nan)
         if min(map(len, samples)) > 1:
             others = [at for at in range(len(samples)) if at != best]
             tests[others] = statistics.mann_whitney(
-                [samples[at].tolist() for at in others], samples[best].tolist()
+                [merged[at].tolist() for at in others], merged[best].tolist()
             )
             tests[others, 0] = statistics.holm(tests[others, 0].tolist())
         return [
             {
                 "problem": problem,
                 "contender": name,
-                "evaluations": self._budgets[problem],
-                "mean_spent": float(self._runs["evaluations"][self._entries[problem][name]].mean()),
-                "checked": problem not in self._estimated,
+                "evaluations": budget.evaluations,
+                "mean_spent": float(self._runs["evaluations"][runs[name]].mean()),
+                "checked": budget.kind != "cut",
                 "runs": len(sample),
                 "feasible": int(np.isfinite(sample).sum()),
                 "best": sample[0],
@@ -244,48 +266,55 @@ class Comparison:
             for at, (name, sample) in enumerate(zip(self.contenders, samples, strict=True))
         ]
 
-    def _target_costs(self, shares: np.ndarray) -> np.ndarray:
+    def _target_costs(self, distances: np.ndarray) -> np.ndarray:
         """By run and target. NaN for a run outside the comparison."""
-        starts = first_costs(self._folder, len(self._runs)) if is_objective(self._folder) else None
-        targets = np.full((len(self._runs), len(shares)), np.nan)
+        starts = None if self._has_cases or self._has_optima else first_costs(self._pool)
+        targets = np.full((len(self._runs), len(distances)), np.nan)
         for entry in self._entries.values():
-            numbers = np.concatenate([*entry.values()])
-            best = np.fmin.reduce(self._runs["cost"][numbers])
-            if np.isfinite(best):
+            numbers = entry.numbers
+            if self._has_optima:
+                best, scale = entry.objective["optimum"], 1.0
+            else:
+                best = np.fmin.reduce(self._runs["cost"][numbers])
                 scale = best if starts is None else np.nanmedian(starts[numbers]) - best
-                targets[numbers] = best + shares * abs(scale)
+            targets[numbers] = best + distances * abs(scale)
         return targets
 
 
 def compare(
-    folder: ResultFolder | str | os.PathLike[str],
+    folder: Folder | Sequence[Folder],
     *,
     method: str | None = None,
     evaluations: int | None = None,
+    tolerance: float | None = None,
 ) -> Comparison:
-    """Compare a sweep's optimisers, or its other settings, at equal evaluations.
+    """Compare the optimisers, or the other settings, of one or more studies at equal evaluations.
 
     The controls `merit` and `milp` count no evaluations, and are left out. Where both `optimizer`
-    and `method` were swept, each case under each method is a problem of its own.
+    and `method` vary, each case under each method is a problem of its own.
 
     Args:
-        folder: The sweep's result folder, or its path.
+        folder: A result folder or its path, or a list of them.
         method: Compare this method's runs alone.
-        evaluations: Compare after this many evaluations. The default, and the most, is the least
-            that any contender made on the problem.
+        evaluations: Cut the runs after this many evaluations. The default, and the most, is the
+            least that any contender made on the problem.
+        tolerance: Costs that differ by no more than this are ties. The default ignores rounding.
 
     Raises:
         InputError: No problem was run by two contenders.
     """
-    folder = folder if isinstance(folder, ResultFolder) else ResultFolder(folder)
     if evaluations is not None and evaluations < 1:
         raise InputError(f"evaluations={evaluations}: give 1 or more")
-    if entries := _entries(folder, summarise(folder), method):
-        return Comparison(folder, entries, method, evaluations)
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
+        raise InputError(f"tolerance={tolerance}: give a cost of 0 or more")
+    pool = Pool(folder)
+    if entries := _contested(pool.entries(method)):
+        return Comparison(pool, entries, method, evaluations, tolerance)
+    paths = " and ".join(str(own.path) for own in pool.folders)
     among = f" with method={method}" if method else ""
     raise InputError(
-        f"{folder.path} has no problem that two or more contenders all ran{among}: "
-        "sweep optimizer, or a setting of the swarm"
+        f"{paths} {'has' if len(pool.folders) == 1 else 'have'} no problem that two or more "
+        f"contenders all ran{among}: sweep optimizer, or a setting of the swarm"
     )
 
 
@@ -296,61 +325,16 @@ def comparisons(folder: ResultFolder, instances: list[Instance]) -> list[Compari
     if "optimizer" not in keys and len(instances) < 2:
         return []
     methods = sorted(keys["method"]) if {"optimizer", "method"} <= keys.keys() else [None]
-    found = ((method, _entries(folder, instances, method)) for method in methods)
-    return [Comparison(folder, entries, method, None) for method, entries in found if entries]
+    pool = Pool(folder, instances)
+    found = ((method, _contested(pool.entries(method))) for method in methods)
+    return [Comparison(pool, entries, method) for method, entries in found if entries]
 
 
-def write_comparisons(path: Path, compared: list[Comparison]) -> None:
-    """Write comparison.csv, ranks.csv and comparison.tex into the folder at `path`."""
-    if not compared:
-        return
-    import pandas as pd
-
-    ranks = [
-        c.ranks().reset_index().assign(friedman=c.friedman.statistic, friedman_p=c.friedman.p_value)
-        for c in compared
-    ]
-    for name, frames in (("comparison.csv", [c.table() for c in compared]), ("ranks.csv", ranks)):
-        for comparison, frame in zip(compared, frames, strict=True):
-            if comparison.method:
-                frame.insert(0, "method", comparison.method)
-        cells = pd.concat(frames).map(lambda v: safe_text(v) if isinstance(v, str) else v)
-        with replacing(path / name) as partial:
-            cells.to_csv(partial, index=False, lineterminator="\n", errors="backslashreplace")
-    with replacing(path / "comparison.tex") as partial:
-        text = "\n".join(comparison.latex() for comparison in compared)
-        partial.write_text(text, encoding="utf-8", errors="backslashreplace")
-
-
-def _had_equal_swarms(runs: np.ndarray, methods: np.ndarray) -> bool:
-    """Whether these runs of one method all finished a swarm of the same number of evaluations."""
-    allowed = runs["fireflies"] * runs["iterations"]
-    is_finished = (runs["evaluations"] >= allowed).all()
-    return bool(is_finished and np.ptp(allowed) == 0 and (methods == methods[0]).all())
-
-
-def _entries(folder: ResultFolder, instances: list[Instance], method: str | None) -> Entries:
+def _contested(entries: dict[str, Entry]) -> dict[str, Entry]:
     """The problems that every contender ran. Empty if there are not two contenders."""
-    chosen: list[tuple[Instance, Setting]] = [
-        (instance, setting)
-        for instance in instances
-        if instance.best is not None
-        for setting in sorted(instance.settings, key=lambda setting: setting.numbers[0])
-        if not setting.is_control and method in (None, setting.keys["method"])
-    ]
-    varying = varying_keys(folder, [setting for _, setting in chosen])
-    by_method = {"optimizer", "method"} <= varying.keys()
-    of_problem = ("case", "periods", "method" if by_method else "")
-    keys = [key for key in varying if key not in of_problem and not changes_problem(key)]
-    entries: Entries = {}
-    for instance, setting in chosen if keys else ():
-        problem = instance.name + provenance(instance.case)
-        problem += f", {setting.keys['method']}" if by_method else ""
-        name = setting_label({key: setting.keys[key] for key in keys}) or "default"
-        entries.setdefault(problem, {}).setdefault(name, []).extend(setting.numbers)
-    contenders = list(dict.fromkeys(name for entry in entries.values() for name in entry))
+    contenders = list(dict.fromkeys(name for entry in entries.values() for name in entry.runs))
     return {
-        problem: {name: entry[name] for name in contenders}
+        problem: replace(entry, runs={name: entry.runs[name] for name in contenders})
         for problem, entry in entries.items()
-        if len(entry) == len(contenders) > 1
+        if len(entry.runs) == len(contenders) > 1
     }

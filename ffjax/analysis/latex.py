@@ -10,9 +10,9 @@ from ffjax.analysis.statistics import SIGNIFICANCE
 from ffjax.analysis.wording import amount
 
 if TYPE_CHECKING:
-    from ffjax.analysis.comparison import Comparison
+    import pandas as pd
 
-MOST_PROBLEMS = 100
+MOST_PROBLEMS = 150
 _ESCAPES = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
     # After a row's end LaTeX would read these as that command's options.
@@ -31,9 +31,12 @@ def escape(text: str) -> str:
     return "".join(_ESCAPES.get(c, c) if c.isprintable() else " " for c in text)
 
 
-def latex_table(comparison: Comparison) -> str:
-    """A row for each problem and a column for each contender, the best mean rank first."""
-    ranks, table = comparison.ranks(), comparison.table()
+def latex_table(table: pd.DataFrame, ranks: pd.DataFrame, opening: str, closing: str) -> str:
+    """A row for each problem and a column for each contender, the best mean rank first.
+
+    The frames are a `Comparison`'s. The caption explains the table's marks between the two texts.
+    """
+    is_whole = len(table) <= MOST_PROBLEMS * len(ranks)
     table = table[: MOST_PROBLEMS * len(ranks)]
     rows = []
     for problem, results in table.groupby("problem", sort=False):
@@ -47,14 +50,8 @@ def latex_table(comparison: Comparison) -> str:
             effects = ["" if math.isnan(a12) else f"{a12:.2f}" for a12 in ordered["a12"]]
             rows.append(_row(r"\quad $\hat{A}_{12}$", effects))
     p_values = ["" if math.isnan(p) else f"${_number(f'{p:.2g}')}$" for p in ranks["p_holm"]]
-    caption = (
-        escape(f"Median cost{comparison.scope}. {comparison.budget_summary}")
-        + r" Bold: the best median. $\dagger$: differs from it by the Mann--Whitney test at "
-        + rf"$p < {SIGNIFICANCE}$ after Holm's correction. $\hat{{A}}_{{12}}$: the chance that a "
-        + "run of the best is cheaper. A dash: at least half of the runs failed. "
-        + escape(comparison.test_summary).replace("χ²", r"$\chi^2$")
-    )
-    if len(comparison.problems) > MOST_PROBLEMS:
+    caption = f"{escape(opening)} {_marks(table)} {escape(closing)}".replace("χ²", r"$\chi^2$")
+    if not is_whole:
         caption += f" The rows are those of the first {MOST_PROBLEMS} problems."
     lines = [
         r"\begin{table}",
@@ -73,6 +70,21 @@ def latex_table(comparison: Comparison) -> str:
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _marks(table: pd.DataFrame) -> str:
+    """What the marks in this table mean."""
+    text = "Bold: the best median."
+    if (table["p_holm"] < SIGNIFICANCE).any():
+        text += (
+            r" $\dagger$: differs from it by the Mann--Whitney test at "
+            rf"$p < {SIGNIFICANCE}$ after Holm's correction."
+        )
+    if table["a12"].notna().any():
+        text += r" $\hat{A}_{12}$: the chance that a run of the best costs less."
+    if not table["median"].map(math.isfinite).all():
+        text += " A dash: at least half of the runs failed."
+    return text
 
 
 def _row(head: str, cells: list[str]) -> str:

@@ -28,7 +28,7 @@ class Friedman(NamedTuple):
 
 
 def rounded(cost: float) -> float:
-    """A cost to 12 digits, so that one optimum reached twice is a tie."""
+    """A cost to 12 digits, so that one optimum reached twice is shown as one."""
     return float(f"{cost:.11e}")
 
 

@@ -11,7 +11,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from ffjax.analysis.statistics import holm, mann_whitney, median_interval, rounded, sign_test
+from ffjax.analysis.statistics import holm, mann_whitney, median_interval, sign_test
+from ffjax.analysis.ties import OF_A_CASE, Ties
 from ffjax.analysis.wording import changes_problem, instance_name
 from ffjax.io import safe_text
 from ffjax.results import Group, ResultFolder
@@ -95,12 +96,12 @@ def summarise(folder: ResultFolder) -> list[Instance]:
     group = next(groups)
     variant_keys = [key for key in folder.setting_keys if changes_problem(key)]
     found: defaultdict[Any, dict[Any, Setting]] = defaultdict(dict)
-    homes: dict[Any, Group] = {}
+    groups_of: defaultdict[Any, dict[Group, None]] = defaultdict(dict)
     for row in folder.rows():
         while row["run"] not in group.numbers:
             group = next(groups)
         identity = row["case"], group.periods, *(_hashable(row[key]) for key in variant_keys)
-        homes.setdefault(identity, group)
+        groups_of[identity][group] = None
         settings = found[identity]
         values = tuple(_hashable(row[key]) for key in folder.setting_keys)
         if values not in settings:
@@ -114,8 +115,9 @@ def summarise(folder: ResultFolder) -> list[Instance]:
     for identity, settings in found.items():
         case, periods, *chosen = identity
         variant = dict(zip(variant_keys, chosen, strict=True))
-        name, ranked = instance_name(case, periods, variant), rank_settings([*settings.values()])
-        instances.append(Instance(case, name, variant, ranked, homes[identity]))
+        name = instance_name(case, periods, variant)
+        ranked = rank_settings([*settings.values()], Ties.of(groups_of[identity]))
+        instances.append(Instance(case, name, variant, ranked, next(iter(groups_of[identity]))))
     return instances
 
 
@@ -135,13 +137,14 @@ def varying_keys(folder: ResultFolder, settings: list[Setting]) -> dict[str, set
     return {key: found for key, found in values.items() if len(found) > 1}
 
 
-def rank_settings(settings: list[Setting]) -> list[Setting]:
-    """Sort by median, a failed run counting as dearer than any other, and test against the best."""
+def rank_settings(settings: list[Setting], ties: Ties = OF_A_CASE) -> list[Setting]:
+    """Sort by median, a failed run costing more than any other, and test against the best."""
     for setting in settings:
         setting.costs.sort()
     if len(settings) == 1:
         return settings
-    samples = {setting: _sample(setting) for setting in settings}
+    merged = ties.merged_samples([_sample(setting) for setting in settings])
+    samples = {setting: own.tolist() for setting, own in zip(settings, merged, strict=True)}
     standing = {setting: _standing(sample) for setting, sample in samples.items()}
     ranked = sorted(settings, key=standing.__getitem__)
     for place, (ahead, setting) in enumerate(pairwise(ranked), start=2):
@@ -179,7 +182,7 @@ def _hashable(value: Any) -> Any:
 def _sample(setting: Setting) -> list[float]:
     """Its costs as they are ranked."""
     failed = len(setting.numbers) - len(setting.costs)
-    return [*map(rounded, setting.costs), *[math.inf] * failed]
+    return [*setting.costs, *[math.inf] * failed]
 
 
 def _standing(sample: list[float]) -> tuple[float, float, float]:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ffjax.analysis.summary import Instance, Setting, is_objective, varying_keys
+from ffjax.analysis.ties import Ties
 from ffjax.analysis.wording import amount, setting_label
 from ffjax.results import ResultFolder
 from ffjax.results.batch import POINT
@@ -66,9 +67,11 @@ class SweepView:
         self.instance, self.best, self._folder = instance, instance.best, folder
         self._swarms = [setting for setting in instance.settings if not setting.is_control]
         self.keys = list(varying_keys(self._folder, instance.settings))
+        self.has_case = not is_objective(folder)
         # An objective's least value is often 0, of which a percentage means nothing.
-        self.is_relative = not is_objective(folder) and self.best != 0
-        least = FLOOR if self.is_relative else max(FLOOR / 100 * abs(self.best), 1e-12)
+        self.is_relative = self.has_case and self.best != 0
+        rounding = Ties.of([instance.group]).relative * abs(self.best)
+        least = FLOOR if self.is_relative else max(rounding, 1e-12)
         # The best run's excess is zero, which no log axis has: it goes a decade under the next.
         self.floor = least
         excess = self.excess([cost for setting in instance.settings for cost in setting.costs])
@@ -85,18 +88,6 @@ class SweepView:
     def excess(self, costs: Any) -> np.ndarray:
         scale = 100 / abs(self.best) if self.is_relative else 1
         return np.maximum(scale * (np.asarray(costs) - self.best), self.floor)
-
-    def boxes(self) -> tuple[list[str], Float[np.ndarray, "setting 5"], str]:
-        """Labels, the final costs' range and quartiles, and a note on what was left out."""
-        settings, note = _spread(self.instance.settings, MOST_BOXES)
-        labels, spread = [], np.full((len(settings), 5), np.nan)
-        for row, setting in enumerate(settings):
-            feasible, runs = len(setting.costs), len(setting.numbers)
-            failed = f" ({feasible} of {runs} feasible)" if feasible < runs else ""
-            labels.append(self.label(setting) + failed)
-            if feasible:
-                spread[row] = np.quantile(setting.costs, [0, 0.25, 0.5, 0.75, 1])
-        return labels, self.excess(spread), note
 
     def controls(self) -> dict[str, float]:
         """The levels that the deterministic methods reach."""

@@ -31,7 +31,9 @@ def amount(value: float) -> str:
 
 def changes_problem(key: str) -> bool:
     """Whether a swept key changes what is solved, rather than how."""
-    return key == "after" or key.startswith(("scenario.", "model.", "objective."))
+    return key == "after" or key.startswith(
+        ("scenario.", "model.", "objective.", "sample.", "commit")
+    )
 
 
 def setting_label(values: dict[str, Any]) -> str:
@@ -50,6 +52,8 @@ def instance_name(case: str, periods: tuple[int, int] | None, labels: dict[str, 
         first, last = periods
         span = f"period {first}" if first == last else f"periods {first}-{last}"
     variant = {k: v for k, v in labels.items() if changes_problem(k) and v != case}
+    if case.startswith("bbob_f"):  # the name has these already
+        variant = {k: v for k, v in variant.items() if not k.startswith("objective.")}
     return ", ".join(filter(None, (case, span, setting_label(variant))))
 
 

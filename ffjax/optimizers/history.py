@@ -43,4 +43,6 @@ def diversity(positions: Positions, problem: Problem) -> Scalar:
     """
     shares = problem.shares(positions)
     offsets = shares - shares.mean(axis=0, keepdims=True)
-    return jnp.sqrt((offsets * offsets).mean(axis=1)).mean()
+    is_free = jnp.broadcast_to(problem.upper > problem.lower, shares[:1].shape)
+    diagonal2 = jnp.maximum(is_free.sum(dtype=shares.dtype), 1)
+    return jnp.sqrt((offsets * offsets).sum(axis=1) / diagonal2).mean()

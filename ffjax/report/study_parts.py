@@ -55,7 +55,9 @@ def comparison_part(comparison: Comparison) -> Part:
     return Part(
         f"Comparison{comparison.scope}",
         [
+            *filter(None, [comparison.caveat]),
             f"{finding} {comparison.test_summary} {comparison.budget_summary}",
+            comparison.ties_summary,
             comparison_charts(comparison),
             ReportTable(columns, note=note),
         ],

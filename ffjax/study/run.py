@@ -98,7 +98,7 @@ def _lift_best(folder: ResultFolder) -> None:
 
 
 def _draw(folder: ResultFolder) -> list[str]:
-    from ffjax.analysis.figures import write_figures
+    from ffjax.analysis.write import write_figures
 
     try:
         write_figures(folder)

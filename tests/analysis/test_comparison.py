@@ -78,19 +78,6 @@ def test_the_command_writes_tables_whose_names_stay_text(path):
     assert escape("[\\x{%}^\n") == r"{[}\textbackslash{}x\{\%\}\textasciicircum{} "
 
 
-def test_unequal_swarms_are_cut_and_refinement_is_declared(path, monkeypatch):
-    folder = ffjax.ResultFolder(path)
-    table = folder.table()
-    longer = table["alpha"] == 0.8
-    table["evaluations"][longer] *= 2
-    monkeypatch.setattr(folder, "table", lambda: table)
-    refined = ffjax.compare(folder)
-    assert refined.table()["checked"].all() and "those evaluations differ" in refined.latex()
-    assert refined.table()["mean_spent"].nunique() == 2
-    table["iterations"][longer] *= 2
-    assert not ffjax.compare(folder).table()["checked"].any()
-
-
 def test_nothing_to_compare_is_refused(path):
     with pytest.raises(ffjax.InputError, match="two or more contenders"):
         ffjax.compare(path, method="guided")

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 from scipy import stats
 
-from ffjax.analysis import figures, sweep
+from ffjax.analysis import sweep, write
 from ffjax.analysis.summary import Setting, summarise
 from ffjax.results import ResultFolder
 from ffjax.results.batch import POINT
@@ -119,7 +119,7 @@ def test_labels_stay_text_in_figures(folder, tmp_path, monkeypatch):
     monkeypatch.setattr(
         sweep.SweepView, "label", lambda _, s, keys=None: HOSTILE[s.numbers[0] // 6]
     )
-    figures.write_figures(ResultFolder(shutil.copytree(folder.path, tmp_path / "copy")))
+    write.write_figures(ResultFolder(shutil.copytree(folder.path, tmp_path / "copy")))
     assert legends == [set(HOSTILE[:6])] * 2
 
 

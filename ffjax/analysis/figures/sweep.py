@@ -16,6 +16,7 @@ from ffjax.analysis.figures.canvas import (
     log_axis,
     new_figure,
 )
+from ffjax.analysis.final_costs import final_costs
 from ffjax.analysis.sweep import AXES, COLOURS, Band, HeatMap, SweepView, log_range
 from ffjax.analysis.wording import provenance, shown
 
@@ -34,7 +35,8 @@ def _convergence(view: SweepView, bands: list[Band], x_title: str, note: str) ->
     controls = view.controls()
     labels = [clipped(label) for label in (*(band.label for band in bands), *controls)]
     width = 7.1 + LETTER * max(map(len, labels)) + 0.7
-    note = f"Median and quartiles of the search's own estimate. {note}"
+    subject = "the search's own estimate" if view.has_case else "the best value so far"
+    note = f"Median and quartiles of {subject}. {note}"
     figure = new_figure(f"Convergence: {_name(view)}", note, width, 4.6)
     axes = add_axes(figure, 0.85, 0.55, 6.1, 3.3)
     lines = []
@@ -56,7 +58,7 @@ def _convergence(view: SweepView, bands: list[Band], x_title: str, note: str) ->
 
 
 def _distributions(view: SweepView) -> Figure:
-    boxes, spread, note = view.boxes()
+    boxes, _, spread, limits, ticks, note = final_costs(view)
     labels = [clipped(label) for label in boxes]
     left, height = LETTER * max(map(len, labels)) + 0.35, max(0.26 * len(boxes), 1.2)
     note = f"Range, quartiles and median of the feasible runs. {note}"
@@ -67,10 +69,11 @@ def _distributions(view: SweepView) -> Figure:
     axes.hlines(rows, best, worst, color=COLOURS[0], linewidth=1)
     axes.hlines(rows, low, high, color="#9cc9e3", linewidth=10)
     axes.plot(median, rows, "|", color="#12344d", markersize=11, markeredgewidth=2)
-    axes.set(xscale="log", xlim=log_range(spread), xlabel=view.axis_title)
+    axes.set(xscale="log", xlim=limits, xlabel=view.axis_title)
     axes.set_ylim(len(boxes) - 0.4, -0.6)
     axes.set_yticks(rows, labels)
-    log_axis(axes.xaxis, *axes.get_xlim(), view.floor)
+    axes.set_xticks(list(ticks), list(ticks.values()))
+    axes.minorticks_off()
     axes.grid(axis="x")
     return figure
 
