@@ -15,7 +15,7 @@ from ffjax.io.bundled import FOLDER, bundled_cases
 from ffjax.io.files.content import is_zip, read_bytes
 from ffjax.io.files.paths import look_up, meant_path
 from ffjax.io.findings import Findings, did_you_mean
-from ffjax.io.formats import is_other_format, is_pypsa_folder, read_other_format
+from ffjax.io.formats import recognition
 from ffjax.io.mapping import WORKBOOK_SUFFIX, Mapping, folder_mapping, load_mapping
 from ffjax.model import Case
 
@@ -64,7 +64,7 @@ def read_source(name_or_path: str | PathLike[str] | pypsa.Network, findings: Fin
         name, path = fspath(name_or_path), _resolve(name_or_path, findings)
         case = _read_folder(path, findings) if path.is_dir() else _read_file(path, findings)
     elif hasattr(name_or_path, "snapshot_weightings"):
-        from ffjax.io.formats.pypsa import read_pypsa
+        from ffjax.io.formats.pypsa.reader import read_pypsa
 
         name = name_or_path.name or "network"
         case = read_pypsa(name, name_or_path, findings)
@@ -92,14 +92,18 @@ def _resolve(name_or_path: str | PathLike[str], findings: Findings) -> Path:
 
 
 def _read_folder(folder: Path, findings: Findings) -> Case | None:
-    if is_pypsa_folder(folder):
-        from ffjax.io.formats.pypsa import read_pypsa
+    if recognition.is_pypsa_folder(folder):
+        from ffjax.io.formats.pypsa.reader import read_pypsa
 
         return read_pypsa(folder.resolve().name, folder, findings)
     files = sources.folder_files(folder)
     whole = [f for f in files if sources.suffix(f) in (*sources.WORKBOOK_SUFFIXES, ".json")]
-    if len(whole) == 1 and not any(sources.suffix(f) in sources.TEXT_SUFFIXES for f in files):
+    texts = [f for f in files if sources.suffix(f) in sources.TEXT_SUFFIXES]
+    if len(whole) == 1 and not texts:
         return _read_file(whole[0], findings, folder_mapping(folder))
+    has_tables = not all(f.name.lower().startswith(("readme", "licen")) for f in texts)
+    if len(whole) > 1 and not has_tables and all(sources.suffix(f) == ".json" for f in whole):
+        return recognition.read_scenario_files(folder, whole, findings)
     mapping = load_mapping(folder_mapping(folder), findings)
     found = sources.folder_sources(files, findings)
     return assemble(folder.resolve().name, str(folder), found, mapping, findings)
@@ -112,9 +116,11 @@ def _read_file(path: Path, findings: Findings, mapping_path: Path | None = None)
         found = sources.workbook_sources(path.name, data, findings)
         own = path.with_name(name + WORKBOOK_SUFFIX)
         mapping = load_mapping(own if own.exists() else mapping_path or own, findings)
+        if not findings.mapping_text:
+            recognition.refuse_pypsa_workbook(path.name, [sheet.name for sheet in found])
         return assemble(name, path.name, found, mapping, findings)
-    if is_other_format(path, data):
-        return read_other_format(name, path, data, findings)
+    if recognition.is_other_format(path, data):
+        return recognition.read_other_format(name, path, data, findings)
     if sources.suffix(path) in sources.WORKBOOK_SUFFIXES:
         raise InputError(f"{path}: is not an .xlsx workbook, or is damaged; save it again as one")
     raise InputError(

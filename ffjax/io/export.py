@@ -11,6 +11,7 @@ from ffjax.errors import InputError
 from ffjax.io.bundled import FOLDER, bundled_cases
 from ffjax.io.case import load_case
 from ffjax.io.cells.headers import Column
+from ffjax.io.cells.words import word_set
 from ffjax.io.tables.system_layouts import SETTING_ROWS, TABLES
 from ffjax.io.tabulate import Row, case_tables, digits
 from ffjax.io.writing import write_case
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
 
 _SHEET_COLUMNS = 16_384
+_OTHER_FILES = word_set("xls xlsm xlsb ods csv tsv txt json gz zip parquet nc h5 hdf5 m mat raw")
+"""Endings that promise a file, which a folder of tables is not."""
 _ADVICE = (
     "An empty cell means no such limit or cost. Delete the columns and sheets you do not need.",
     "A column or sheet of your own is ignored if its name starts with #.",
@@ -29,8 +32,12 @@ _ADVICE = (
 def export_case(source: str | PathLike[str], destination: str | PathLike[str]) -> Path:
     """Write a case of any format to a new folder, or to a workbook if the name ends in .xlsx."""
     path = Path(destination).expanduser()
-    if path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv", ".json"):
-        raise InputError(f"{path}: a case is written to a folder, or to a workbook named .xlsx")
+    if (suffix := path.suffix.lower()[1:]) in _OTHER_FILES:
+        hint = ". For PyPSA or MATPOWER, solve it and then run: ffjax export FOLDER TO."
+        raise InputError(
+            f"{path}: a case is written to a folder, or to a workbook named .xlsx"
+            + (hint + suffix) * (suffix in ("nc", "m"))
+        )
     case = load_case(source)
     try:
         if path.exists() and (not path.is_dir() or any(path.iterdir())):

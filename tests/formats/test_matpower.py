@@ -108,6 +108,18 @@ def test_an_isolated_bus_is_left_out_and_a_dc_line_is_named(tmp_path):
     assert "mpc.dcline" in warnings[0]
 
 
+def test_rows_with_one_fault_take_one_line(tmp_path):
+    message = refusal(written(tmp_path, changed("branch", slice(None), 3, 0)))
+    assert len(message.splitlines()) == 2
+    assert "The same holds for 11 more: row 2, row 3" in message
+
+
+def test_an_angle_limit_of_0_on_one_side_is_named(tmp_path):
+    case, _, warnings = open_case(written(tmp_path, changed("branch", 0, 11, 0)))
+    assert [(row.name, row.at_least) for row in case.constraints] == [("l1 angle", 0)]
+    assert "as MATPOWER does and PYPOWER does not, for l1" in warnings[0]
+
+
 def changed(field, row, column, value):
     matrices = random_matrices(0)
     matrices[field][row, column] = value
@@ -127,12 +139,12 @@ def changed(field, row, column, value):
         (changed("bus", 1, 0, 10), "bus 10 is listed twice"),
         (changed("bus", 1, 2, np.nan), "PD must be a finite number"),
         (changed("gen", 0, 0, 7), "(mpc.gen, row 1): GEN_BUS is 7"),
-        (changed("gen", 1, 9, -5), "PMIN is negative"),
+        (changed("gen", 1, 9, 500), "PMIN 500 is above PMAX"),
         (changed("gencost", 0, 3, 9), "NCOST is 9"),
         (changed("gencost", 4, 7, 5000), "not convex"),
         (changed("branch", 3, 3, 0), "(mpc.branch, row 4): BR_X is 0"),
         (changed("branch", 0, 1, 10), "from bus 10 to itself"),
-        (changed("branch", 0, 11, -0.5), "ANGMIN and ANGMAX"),
+        (changed("branch", 0, 11, 5), "ANGMIN, ANGMAX and RATE_A leave it no flow"),
     ],
     ids=lambda value: "" if "\n" in value else value,
 )

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,12 +11,13 @@ import ffjax
 from ffjax.check import account, verify
 from ffjax.io import case_hash, load_case, open_case, write_case
 from ffjax.model import Schedule
-from tests.io.samples import refusal
+from tests.io.samples import printed_lines, refusal, save
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 PERIODS = 6
+FAULTS = Path(__file__).parent / "faults"
 
 
 def random_network(seed):
@@ -77,7 +79,7 @@ def random_network(seed):
 def solved(request):
     """The case of a network, and that network after PyPSA has optimised it."""
     network = random_network(request.param)
-    case = load_case(network, strict=True)
+    case = load_case(network)
     options = {"mip_rel_gap": 1e-8, "output_flag": False}
     assert network.optimize(solver_options=options, io_api="direct") == ("ok", "optimal")
     return case, network
@@ -143,28 +145,56 @@ def test_an_edit_that_pypsa_would_pass_over_is_refused(network, tmp_path):
 def test_what_cannot_be_held_is_refused_by_name(network):
     network = network.copy()
     network.generators.loc["wind", "p_nom_extendable"] = True
-    network.generators.loc["slow", "e_sum_max"] = 90.0
+    network.generators.loc["slow", "maintainable"] = True
     network.generators.loc["peak B", "bus"] = "Z"
-    network.links.loc["K", ["efficiency", "marginal_cost"]] = 0.9, 2.0
-    network.storage_units_t.inflow["S"] = 3.0
-    network.lines_t.s_max_pu["1"] = np.linspace(0.5, 1, PERIODS)
+    network.links.loc["K", "efficiency"] = 0.9
+    network.storage_units.loc["S", ["inflow", "spill_cost"]] = 3.0, 1.0
+    network.stores_t.e_max_pu["T"] = np.linspace(0.5, 1, PERIODS)
     network.lines.loc["2", "x"] = 0.0
-    network.global_constraints.loc["cap", "sense"] = "=="
+    network.global_constraints.loc["cap", "type"] = "own"
     message = refusal(network)
     for words in (
         "Generator 'wind': p_nom_extendable",
-        "Generator 'slow': e_sum_max",
+        "Generator 'slow': maintainable",
         "Generator 'peak B': bus is 'Z'",
-        "Link 'K': efficiency",
-        "Link 'K': marginal_cost",
-        "StorageUnit 'S': inflow",
-        "Line '1': s_max_pu changes with time",
+        "Link 'K': efficiency makes it gain energy",
+        "StorageUnit 'S': spill_cost",
+        "Store 'T': e_max_pu changes with time",
         "Line '2': x is 0",
         "GlobalConstraint 'cap'",
     ):
         assert words in message
-    network.snapshot_weightings.loc[:, :] = 3.0
-    assert "a snapshot 3 hours long" in refusal(network)
+    network.snapshot_weightings.loc[:, :] = 2.5
+    assert "a snapshot 2.5 hours long" in refusal(network)
+
+
+def test_optimised_capacities_are_read_when_asked(tmp_path):
+    names = [f"g{k}" for k in range(300)]
+    rows = [[name, "b", True, 5 + k, -1e-12 if k else 60] for k, name in enumerate(names)]
+    head = ["name", "bus", "p_nom_extendable", "marginal_cost", "p_nom_opt"]
+    save(tmp_path / "generators.csv", [head, *rows])
+    save(tmp_path / "buses.csv", "name\nb\n")
+    save(tmp_path / "loads.csv", "name,bus,p_set\nl,b,50\n")
+    save(tmp_path / "network.csv", "name\nours\n")
+    message = refusal(tmp_path)
+    assert "The same holds for 299 more: 'g1', 'g2'" in message
+    assert (len(message.splitlines()), printed_lines(message)) == (4, ["capacities = optimised"])
+    save(tmp_path / "ffjax-mapping.txt", "capacities = optimised")
+    assert [plant.p_max.item() for plant in load_case(tmp_path).curtailable[:2]] == [60, 0]
+    save(tmp_path / "generators.csv", [head[:-1], *(row[:-1] for row in rows)])
+    assert "holds none" in refusal(tmp_path)
+
+
+def test_a_lossy_store_is_named_only_where_wasting_power_could_pay():
+    network = pypsa.Network(FAULTS / "pypsa-store-both-ways")
+    [warning] = open_case(network).warnings
+    assert "charge and discharge at once" in warning and "'cell'" in warning
+    with pytest.raises(ffjax.InputError, match="at once"):
+        load_case(network, strict=True)
+    network.generators.loc["wind", "marginal_cost"] = 0.0
+    assert open_case(network).warnings == []
+    network.generators.loc["diesel", "p_min_pu"] = 0.2
+    assert "least outputs" in open_case(network).warnings[0]
 
 
 def test_a_damaged_file_is_refused(tmp_path):

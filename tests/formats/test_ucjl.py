@@ -171,8 +171,8 @@ def test_that_tools_repairs_are_made_and_noted(tmp_path):
         ((*G1, "Bus", "b9"), "g1.Bus: names 'b9'"),
         ((*G1, "Maximum daily starts", 2), "Maximum daily starts: is not a key"),
         ((*G1, "Ramp up limit", 2), "Did you mean 'Ramp up limit (MW)'"),
-        ((*G1, "Must run?", [True, False]), "Must run?: changes with time"),
-        ((*G1, "Commitment status", [True, None]), "fixes the state by period"),
+        ((*G1, "Must run?", [True, False, True]), "Must run?: has 3 values for 2"),
+        ((*G1, "Commitment status", ["on", None]), "must list true, false or null"),
         ((*G1, "Production cost curve (MW)", [10, 30, [50, 60]]), "change with time"),
         ((*G1, "Production cost curve (MW)", [10]), "must list the same points"),
         ((*G1, "Initial power (MW)", 12), "off before period 1"),
@@ -188,6 +188,67 @@ def test_that_tools_repairs_are_made_and_noted(tmp_path):
 )
 def test_what_cannot_be_held_is_refused_by_name(tmp_path, change, words):
     assert words in refusal(written(tmp_path, change))
+
+
+def test_states_that_are_fixed_by_period(tmp_path):
+    status, must_run = (*G1, "Commitment status", [False, None]), (*G1, "Must run?")
+    assert load_case(written(tmp_path, status)).fixed.tolist() == [[0], [-1]]
+    assert load_case(written(tmp_path, status, (*must_run, [0, 1]))).fixed.tolist() == [[0], [1]]
+    assert "false in period 1, where Must run?" in refusal(
+        written(tmp_path, status, (*must_run, 1))
+    )
+
+
+def test_a_restart_before_the_first_delay_pays_the_last_cost(tmp_path):
+    quick = (*G1, "Minimum downtime (h)", 1), (*G1, "Minimum uptime (h)", 1)
+    case, _, warnings = open_case(written(tmp_path, *quick))
+    assert case.units[0].start_costs == ((1, 90), (2, 40), (4, 90))
+    assert "from an earlier stop than the last, for 'g1'" in warnings[0]
+
+
+def scenario_folder(tmp_path, **scenarios):
+    (folder := tmp_path / "day").mkdir()
+    for name, changes in scenarios.items():
+        written(tmp_path, *changes).rename(folder / f"{name}.json.gz")
+    return folder
+
+
+def test_a_folder_of_files_holds_scenarios(tmp_path):
+    windy = [
+        ("Generators", dict(reversed(copy.deepcopy(DAY["Generators"]).items()))),
+        ("Buses", dict(reversed(copy.deepcopy(DAY["Buses"]).items()))),
+        ("Generators", "w", "Maximum power (MW)", [9, 9]),
+        ("Parameters", "Scenario weight", 2),
+        (*G1, "Minimum uptime (h)", 1),
+    ]
+    cold = [("Buses", "b1", "Load (MW)", 3), ("Reserves", "r1", "Amount (MW)", 2)]
+    cold.append(("Parameters", "Scenario name", "s1"))
+    folder = scenario_folder(tmp_path, s1=[], s2=windy, s10=cold)
+    save(folder / "README.txt", "Three days.")
+    case, notes, _ = open_case(folder, strict=True)
+    scenarios = case.scenarios
+    assert scenarios.names == ("s1", "s2", "s1_1")
+    assert scenarios.probability.tolist() == [0.25, 0.5, 0.25]
+    assert scenarios.renewable_max[:, :, 0].tolist() == [[5, 6], [9, 9], [5, 6]]
+    assert scenarios.loads[:, 0].tolist() == [[0, 30], [0, 30], [3, 30]]
+    assert scenarios.reserve[:, 0].tolist() == [1, 1, 2]
+    assert case.units[0].min_up == 3
+    assert any("min_up from the first scenario" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ((*G1, "Ramp up limit (MW)", 5), "s2.json.gz, 'g1': its ramp_up differs"),
+        ((*G1, "Initial status (h)", 5), "its initial state differs"),
+        ((*L1, "Normal flow limit (MW)", 5), "'l1': its limit differs"),
+        (("Storage units", {}), "'s': is missing from some scenarios"),
+        (("Parameters", "Power balance penalty ($/MW)", 5), "unserved_cost differs"),
+        (("Parameters", "Scenario weight", -1), "Scenario weight: must not be negative"),
+    ],
+)
+def test_what_scenarios_cannot_change_is_refused_by_name(tmp_path, change, words):
+    assert words in refusal(scenario_folder(tmp_path, s1=[], s2=[change]))
 
 
 def paths(part, parents=()):

@@ -10,7 +10,8 @@ import numpy as np
 from ffjax.errors import InputError
 from ffjax.io import limits
 from ffjax.io.cells.words import word_set
-from ffjax.io.findings import Findings, quoted
+from ffjax.io.findings import quoted
+from ffjax.io.formats.causes import Causes
 from ffjax.io.formats.records import Record
 from ffjax.io.unit_rules import ordered_curve, unit_faults
 from ffjax.model import Case, RampRule, Renewable, Unit
@@ -29,14 +30,14 @@ _KEY_OF = {
 }
 
 
-def read_pglib(name: str, label: str, document: object, findings: Findings) -> Case | None:
-    """The case, or None if it has faults. They go to the findings."""
+def read_pglib(name: str, label: str, document: object, causes: Causes) -> Case | None:
+    """The case, or None if it has faults."""
     if not isinstance(document, dict) or not document.get("thermal_generators"):
         raise InputError(
             f"{label}: is not a pglib-uc case: it has no thermal_generators. "
             "Nor has it the Parameters of a UnitCommitment.jl case"
         )
-    top = Record(label, "", document, findings)
+    top = Record(label, "", document, causes)
     top.check_keys(_CASE_KEYS)
     thermal, renewable = top.members("thermal_generators"), top.members("renewable_generators")
     listed = document.get("demand")
@@ -47,12 +48,12 @@ def read_pglib(name: str, label: str, document: object, findings: Findings) -> C
     for twice in {
         n for n, k in Counter(n.strip() for n in [*thermal, *renewable]).items() if k > 1
     }:
-        findings.error(label, f"two generators are called {quoted(twice)}")
+        causes.findings.error(label, f"two generators are called {quoted(twice)}")
 
     demand, reserve = top.series("demand", periods), top.series("reserves", periods, optional=True)
     units = tuple(_unit(key, record) for key, record in thermal.items())
     curtailable = tuple(_renewable(key, record, periods) for key, record in renewable.items())
-    if findings.count:
+    if causes.found:
         return None
     return Case(
         name=name,

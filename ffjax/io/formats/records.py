@@ -14,6 +14,7 @@ from ffjax.io import limits
 from ffjax.io.cells.names import name_fault
 from ffjax.io.files.content import find_encoding
 from ffjax.io.findings import Findings, closest, quoted
+from ffjax.io.formats.causes import Causes
 from ffjax.io.tables.unknown import table_fault
 
 
@@ -43,8 +44,8 @@ def parse_json(label: str, data: bytes, findings: Findings) -> object:
 class Record:
     """A JSON object whose faults are reported by their path. A faulty number reads as NaN."""
 
-    def __init__(self, label: str, path: str, content: object, findings: Findings) -> None:
-        self.label, self.path, self.findings = label, path, findings
+    def __init__(self, label: str, path: str, content: object, causes: Causes) -> None:
+        self.label, self.path, self.causes, self.findings = label, path, causes, causes.findings
         self.content: dict[str, Any] = content if isinstance(content, dict) else {}
         self.asked: set[str] = set()
         """The keys that have been looked up."""
@@ -57,9 +58,8 @@ class Record:
 
     def error(self, key: str, message: str) -> None:
         path = ".".join(filter(None, (self.path, key)))
-        self.findings.error(
-            f"{self.label}, {quoted(path)[1:-1] if not path.isprintable() else path}", message, key
-        )
+        shown = path if path.isprintable() else quoted(path)[1:-1]
+        self.causes.add(f"{self.label}, {shown}", message, key.partition("[")[0], shown)
 
     def check_keys(self, known: frozenset[str]) -> None:
         for key in sorted(self.content.keys() - known):
@@ -71,7 +71,7 @@ class Record:
                 self.findings.warn(self.label, "ignored the keys", quoted(key))
 
     def child(self, key: str) -> Record:
-        return Record(self.label, key, self.get(key) or {}, self.findings)
+        return Record(self.label, key, self.get(key) or {}, self.causes)
 
     def members(self, key: str) -> dict[str, Record]:
         found = self.child(key)
@@ -80,7 +80,7 @@ class Record:
             if fault := name_fault(name):
                 self.error(key, fault)
         return {
-            name: Record(self.label, f"{key}.{name[:60]}", content, self.findings)
+            name: Record(self.label, f"{key}.{name[:60]}", content, self.causes)
             for name, content in found.content.items()
         }
 
@@ -93,7 +93,7 @@ class Record:
 
     def items(self, key: str) -> list[Record]:
         return [
-            Record(self.label, f"{self.path}.{key}[{index}]", item, self.findings)
+            Record(self.label, f"{self.path}.{key}[{index}]", item, self.causes)
             for index, item in enumerate(self.listed(key))
         ]
 

@@ -7,48 +7,73 @@ from dataclasses import replace
 
 import numpy as np
 
-from ffjax.io.formats.pypsa.assets import BEYOND, Asset
+from ffjax.io.formats.causes import BEYOND
+from ffjax.io.formats.pypsa.assets import Asset
 from ffjax.model import Storage
 
 
 def read_storage_unit(asset: Asset) -> Storage:
-    size, least = asset.size("p_nom"), asset.number("p_min_pu")
-    if least > 0:
+    size = asset.size("p_nom")
+    least, most = asset.share_of(size, "p_min_pu"), asset.share_of(size, "p_max_pu")
+    if least.max() > 0:
         asset.error("p_min_pu", f"is above 0, {BEYOND}")
-    charging, giving = asset.size("efficiency_store"), asset.size("efficiency_dispatch")
-    for key, share in (("efficiency_store", charging), ("efficiency_dispatch", giving)):
-        if not 0 < share <= 1:
-            asset.error(key, f"must be above 0 and at most 1, but is {share:g}")
+    if most.min() < 0:
+        asset.error("p_max_pu", "must not be negative")
+    inflow = asset.series("inflow")
+    if inflow.min() < 0:
+        asset.error("inflow", f"is negative, {BEYOND}")
+    if (asset.series("spill_cost") * inflow).any():
+        asset.error("spill_cost", f"is not 0, {BEYOND}")
+    either_way = np.maximum(-least, most)
+    available = np.where(either_way < either_way.max(), either_way, math.inf)
+    hours = asset.size("max_hours", math.inf)
     store = Storage(
         name=asset.name,
         bus=asset.bus(),
-        p_max=size * asset.size("p_max_pu"),
-        p_charge=abs(size * least),
-        energy_max=size * asset.size("max_hours"),
-        charge_efficiency=charging,
-        discharge_efficiency=giving,
+        p_max=float(most.max()),
+        p_charge=float(abs(least.min())),
+        energy_max=size and size * hours,
+        charge_efficiency=_efficiency(asset, "efficiency_store", least),
+        discharge_efficiency=_efficiency(asset, "efficiency_dispatch", most),
         cost_linear=asset.size("marginal_cost") * asset.source.cost_scale,
+        inflow=inflow if inflow.any() else None,
+        available=available if np.isfinite(available).any() else None,
     )
+    held = np.clip([[-store.p_charge], [store.p_max]], -available, available)
+    asset.bound("power", np.array(asset.within_set_point(least, most)), held)
     asset.asked.add("p_nom_mod")
     inputs = "cyclic_state_of_charge", "state_of_charge_initial", "state_of_charge_set"
     return _with_levels(asset, store, *inputs)
 
 
+def _efficiency(asset: Asset, key: str, limits: np.ndarray) -> float:
+    """An efficiency. It may be anything where the `limits` let no power flow that way."""
+    shares = asset.series(key, optional=True)
+    if not limits.any() and not (np.ptp(shares) == 0 and 0 < shares[0] <= 1):
+        return 1.0
+    if not 0 < (share := asset.number(key)) <= 1:
+        asset.error(key, f"must be above 0 and at most 1, but is {share:g}")
+    return share
+
+
 def read_store(asset: Asset) -> Storage:
     """A Store has no power limit, so it gets one that it cannot reach."""
-    size, price = asset.size("e_nom"), asset.number("marginal_cost") * asset.source.cost_scale
-    most = size * asset.size("e_max_pu")
+    size = asset.size("e_nom", math.inf)
+    price = asset.number("marginal_cost") * asset.source.cost_scale
+    least, most = (share and size * share for share in map(asset.size, ("e_min_pu", "e_max_pu")))
     power = max(most, asset.size("e_initial")) / asset.source.hours
     store = Storage(
         name=asset.name,
         bus=asset.bus(),
         p_max=power,
         p_charge=power,
-        energy_min=size * asset.size("e_min_pu"),
+        energy_min=least,
         energy_max=most,
         cost_linear=price,
         charge_cost=-price or 0.0,
     )
+    held = np.outer([-power, power], np.ones(asset.source.periods))
+    asset.bound("power", np.array(asset.within_set_point(*held)), held)
     return _with_levels(asset, store, "e_cyclic", "e_initial", "e_set")
 
 
@@ -61,14 +86,11 @@ def _with_levels(asset: Asset, store: Storage, cyclic: str, initial: str, end: s
     fixed = asset.series(end, optional=True)
     if np.isfinite(fixed[:-1]).any():
         asset.error(end, f"is set before the last snapshot, {BEYOND}")
-    is_cyclic = asset.number(cyclic)
-    if asset.source.emission_rates.get(asset.static["carrier"]) and not is_cyclic:
-        asset.error("carrier", f"has co2_emissions, {BEYOND} for storage")
     return replace(
         store,
         standing_loss=loss,
         # PyPSA takes no loss from the initial level.
-        energy_initial=None if is_cyclic else start / (1 - loss) ** asset.source.hours,
+        energy_initial=None if asset.number(cyclic) else start / (1 - loss) ** asset.source.hours,
         energy_final=float(np.fmax(fixed[-1], store.energy_min)),
         energy_final_max=float(np.fmin(fixed[-1], math.inf)),
     )

@@ -8,6 +8,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ffjax.io.findings import did_you_mean, listing, quoted
+from ffjax.io.formats.causes import BEYOND
 from ffjax.io.formats.records import Record
 from ffjax.model.case import STEP_MINUTES
 
@@ -25,7 +26,6 @@ _REMARKS = frozenset(
     }
 )
 """Keys that do not enter the model, or only a part of it that is refused where it is used."""
-BEYOND = "which ffjax cannot model"
 
 
 class File:
@@ -50,6 +50,8 @@ class File:
             parameters.error(given[0], "must be a whole number of time steps, 1 or more")
         self.periods = round(periods) if periods >= 1 else 1
         self.buses = self.section("Buses")
+        self.fixed: dict[str, np.ndarray] = {}
+        """For the units that have any: 1 where they must be on, 0 where off, and otherwise -1."""
         self.products: dict[str, bool] | None = None
         """Whether each reserve product asks for any MW. None before format 0.3, which has none."""
 

@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from ffjax.io.findings import quoted
+from ffjax.io.formats.causes import BEYOND
 from ffjax.io.formats.records import Record
-from ffjax.io.formats.ucjl.file import BEYOND, File
+from ffjax.io.formats.ucjl.file import File
 from ffjax.io.unit_rules import unit_faults
 from ffjax.model import Renewable, Unit
 
@@ -54,10 +55,9 @@ def _thermal(file: File, name: str, record: Record) -> Unit | Renewable:
         record.error("Initial status (h)", "and Initial power (MW) must be given together")
     hours = hours if isinstance(hours, float) else None
     before = None if before is None else record.number("Initial power (MW)")
-    fixed = record.listed("Commitment status")
-    always_on = len(fixed) == file.periods and all(state is True for state in fixed)
-    if not always_on and any(state is not None for state in fixed):
-        record.error("Commitment status", f"fixes the state by period, {BEYOND}")
+    fixed = _fixed_states(file, record)
+    if not (must_run := bool((fixed == 1).all())):
+        file.fixed[name] = fixed
     unit = Unit(
         name=name,
         bus=file.bus(record),
@@ -73,7 +73,7 @@ def _thermal(file: File, name: str, record: Record) -> Unit | Renewable:
         startup_limit=max(ramps["startup_limit"], float(power[0, 0])),
         shutdown_limit=ramps["shutdown_limit"],
         start_costs=_start_costs(file, name, record),
-        must_run=bool(file.constant(record, "Must run?", 0.0)) or always_on,
+        must_run=must_run,
         gives_reserve=_gives_reserve(file, record),
     )
     if ramps["startup_limit"] < unit.p_min:
@@ -85,6 +85,23 @@ def _thermal(file: File, name: str, record: Record) -> Unit | Renewable:
     return unit
 
 
+def _fixed_states(file: File, record: Record) -> np.ndarray:
+    """1 where the unit must be on, 0 where it must be off, and otherwise -1."""
+    key, fixed = "Commitment status", np.full(file.periods, -1, np.int8)
+    states = record.listed(key)
+    if any(state not in (True, False, None) for state in states):
+        record.error(key, "must list true, false or null for each time step")
+    elif len(states) == file.periods:
+        fixed[:] = [-1 if state is None else bool(state) for state in states]
+    elif any(state is not None for state in states):
+        record.error(key, f"has {len(states):,} values for {file.periods:,} time steps")
+    must_run = file.series(record, "Must run?", 0.0) > 0
+    if (clash := np.flatnonzero(must_run & (fixed == 0))).size:
+        record.error(key, f"is false in period {clash[0] + 1}, where Must run? is true")
+    fixed[must_run] = 1
+    return fixed
+
+
 def _varying_plant(
     file: File, unit: Unit, record: Record, power: np.ndarray, cost: np.ndarray
 ) -> Renewable:
@@ -94,7 +111,8 @@ def _varying_plant(
     in_reserve = unit.gives_reserve and (file.products is None or any(file.products.values()))
     if in_reserve or not (is_unramped and is_free and (unit.must_run or not power[0].any())):
         record.error(_CURVE_MW, f"or its costs change with time, {BEYOND} for a thermal unit")
-    return Renewable(unit.name, power[0], power[-1], unit.bus)
+    may_run = file.fixed.get(unit.name, 1) != 0
+    return Renewable(unit.name, power[0] * may_run, power[-1] * may_run, unit.bus)
 
 
 def _gives_reserve(file: File, record: Record) -> bool:
@@ -134,9 +152,21 @@ def _start_costs(file: File, name: str, record: Record) -> tuple[tuple[float, fl
     if (np.diff(costs) < 0).any():
         _note_repair(file, "made the start-up costs rise", name)
         costs = np.maximum.accumulate(costs)
-    if costs[0] < costs[-1] and lags[0] > max(record.number("Minimum downtime (h)", 1.0), 1):
-        record.error("Startup delays (h)", "must not start after the Minimum downtime (h)")
-    return tuple(zip(lags.tolist(), costs.tolist(), strict=True)) if costs.any() else ()
+    categories = tuple(zip(lags.tolist(), costs.tolist(), strict=True)) if costs.any() else ()
+    step = 1 / file.per_hour
+    up, down = (max(record.number(f"Minimum {k}time (h)", 1.0), step) for k in ("up", "down"))
+    if not (costs[0] < costs[-1] and lags[0] > down):
+        return categories
+    # A start before the first delay fits no category but the last, which is always allowed.
+    first = record.number("Initial status (h)", 0.0, signed=True)
+    longest = (file.periods - 1) * step + max(-first, 0.0)
+    if 2 * down + up < lags[-1] and max(2 * down + up, lags[0]) <= longest:
+        action = (
+            "may cost more than in UnitCommitment.jl, which can count a restart's delay from an "
+            "earlier stop than the last, for"
+        )
+        file.findings.warn(file.top.label, action, quoted(name))
+    return ((down, float(costs[-1])), *categories)
 
 
 def _note_repair(file: File, action: str, name: str) -> None:
