@@ -43,7 +43,7 @@ class LineLoading:
 def line_loading(case: Case, schedule: Schedule) -> LineLoading:
     """Every line's flow and worst loading, for a case with a network."""
     transmission = Transmission(History(case, [schedule]))
-    flow, limit, emergency = transmission.flows[0], *transmission.ratings[:, 0]
+    flow, limit, emergency = transmission.flows[0], transmission.limit[0], transmission.emergency[0]
     share = np.abs(flow) / np.maximum(limit, 1e-9)
     as_loaded = share * np.where(np.isinf(emergency), 0.0, emergency)
     after, outage = transmission.after_outages(as_loaded + 1e-9)
@@ -105,17 +105,16 @@ class Transmission:
         self.injections = injections.reshape(runs * periods, -1)
 
         offered = history.tables.series["branch_available"][..., self.grid.is_line]
-        self.ratings = self.grid.ratings(offered)
+        self.limit, self.emergency = self.grid.ratings(offered)
         self.topologies = self.grid.topologies(offered == 0, runs * periods)
         shape = (runs, periods, offered.shape[-1])
         self._flows = np.zeros((runs * periods, shape[-1]))
         for times, lines, flow in self.topologies:
             self._flows[np.ix_(times, lines)] = flow.flows(self.injections[times])
-        limit, emergency = self.ratings
-        floor = np.broadcast_to(emergency, shape).reshape(self._flows.shape)
+        floor = np.broadcast_to(self.emergency, shape).reshape(self._flows.shape)
         after, outage = self.after_outages(floor)
         self.flows, self.outage = self._flows.reshape(shape), outage.reshape(shape)
-        self.excess = np.maximum(np.abs(self.flows) - limit, 0.0)
+        self.excess = np.maximum(np.abs(self.flows) - self.limit, 0.0)
         self.emergency_excess = np.subtract(
             after, floor, out=np.zeros_like(after), where=outage >= 0
         ).reshape(shape)
@@ -156,10 +155,10 @@ class Transmission:
         for times, _, flow in self.topologies:
             surplus = np.zeros((len(self.injections), len(flow.first_buses)))
             surplus[times] = (flow.islands @ self.injections[times].T).T
-            surplus = surplus.reshape(*self.flows.shape[:2], -1)
+            by_run = surplus.reshape(*self.flows.shape[:2], -1)
             firsts = [self.network.buses[bus] for bus in flow.first_buses]
             islands = firsts if len(firsts) > 1 else [None]
-            yield from breaches("balance", ~(abs(surplus) <= SYSTEM_TOLERANCE), surplus, islands)
+            yield from breaches("balance", ~(abs(by_run) <= SYSTEM_TOLERANCE), by_run, islands)
 
         sent = self.history.all_power[..., case.columns.links]
         cap = self.history.tables.series["branch_available"][..., ~grid.is_line]

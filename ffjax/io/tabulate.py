@@ -155,7 +155,7 @@ def _renewable_record(renewable: Renewable, at: int, stacks: Stacks) -> Record:
 
 def _columns(names: Sequence[str], stack: np.ndarray) -> dict[str, np.ndarray]:
     """The columns of a stack that are not all 0, by name."""
-    return {names[at]: stack[..., at] for at in np.flatnonzero(stack.any(axis=(0, 1)))}
+    return {names[at]: stack[..., at] for at in np.flatnonzero(stack.any(axis=(0, 1))).tolist()}
 
 
 def _series_rows(columns: Mapping[str, np.ndarray], scenarios: Sequence[str]) -> list[Row]:
@@ -166,7 +166,7 @@ def _series_rows(columns: Mapping[str, np.ndarray], scenarios: Sequence[str]) ->
     if (stack == stack[0]).all():
         return [["period", *columns], *([t, *row] for t, row in enumerate(stack[0].tolist(), 1))]
     blocks = zip(scenarios, stack.tolist(), strict=True)
-    rows = ([name, t, *row] for name, block in blocks for t, row in enumerate(block, 1))
+    rows: list[Row] = [[name, t, *row] for name, own in blocks for t, row in enumerate(own, 1)]
     return [["scenario", "period", *columns], *rows]
 
 
@@ -252,7 +252,7 @@ def _availability_records(case: Case, stacks: Stacks, scenarios: Sequence[str]) 
     ):
         common, stack = case.series[series], stacks[series]
         full = [unit.p_max for unit in case.units] if series == "available" else np.inf
-        layers = [("", common, full)]
+        layers: list[tuple[str, np.ndarray, Any]] = [("", common, full)]
         if scenarios and len(stack) == len(scenarios):
             layers += [(name, own, common) for name, own in zip(scenarios, stack, strict=True)]
         for scenario, offered, most in layers:

@@ -15,7 +15,7 @@ from ffjax.model.unit import Unit
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
-    from ffjax.model.case import Case
+    from ffjax.model.case_data import CaseData
     from ffjax.model.fleet import Fleet
 
 _HULL_SAMPLES = 33
@@ -200,7 +200,7 @@ def start_categories(fleet: Fleet) -> Float[np.ndarray, "2 category unit"]:
 
 
 def switching_cost(
-    case: Case, on: Bool[np.ndarray, "period unit"]
+    case: CaseData, on: Bool[np.ndarray, "period unit"]
 ) -> Float[np.ndarray, "period unit"]:
     """The cost of each start and each stop of a commitment."""
     before = case.fleet.initial_hours

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from enum import StrEnum
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ffjax.model.case_data import CaseData
 from ffjax.model.costs import is_convex
-
-if TYPE_CHECKING:
-    from ffjax.model.case import Case
-    from ffjax.model.unit import Unit
+from ffjax.model.unit import Unit
 
 
 class Feature(StrEnum):
@@ -83,7 +80,7 @@ WHOLE_SYSTEM = frozenset(
 """The features that go beyond the paper's problem of thermal units on one bus."""
 
 
-def features_of(case: Case) -> frozenset[Feature]:
+def features_of(case: CaseData) -> frozenset[Feature]:
     fleet = case.fleet
     span = fleet.p_max - fleet.p_min
     # An initial output outside the limits can make even a wide ramp bind.
@@ -91,7 +88,6 @@ def features_of(case: Case) -> frozenset[Feature]:
         fleet.p_min, np.where(fleet.initial_power > 0, fleet.initial_power, np.nan)
     )
     reserved = (case.reserve > 0).any()
-    branches = case.network.branches if case.network else ()
     varying = case.scenarios.varying if case.scenarios else {}
     curves = fleet.emissions_fixed, fleet.emissions_quadratic, fleet.emissions_amplitude
     present = {
@@ -124,7 +120,7 @@ def features_of(case: Case) -> frozenset[Feature]:
         Feature.TRIPS: case.tripped is not None,
         Feature.RESOURCE_OUTAGES: any(
             thing.available is not None
-            for things in (case.storage, case.reservoirs, branches)
+            for things in (case.storage, case.reservoirs, case.branches)
             for thing in things
         )
         or varying.keys() & {"storage_available", "reservoir_available", "branch_available"},

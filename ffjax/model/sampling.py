@@ -109,7 +109,7 @@ class Sample:
         self, case: Case, series: dict[str, np.ndarray], count: int
     ) -> dict[str, np.ndarray]:
         """The series that have forecast errors, by scenario."""
-        drawn = {}
+        drawn: dict[str, np.ndarray] = {}
         if self.demand:
             factor = self._factors("demand", case, count, 1)
             drawn |= {
