@@ -111,12 +111,6 @@ def words(text: str) -> list[str]:
     return [_SYMBOLS.get(w) or _CANONICAL.get(w, w) for w in found if w not in _FILLERS]
 
 
-def count_known(text: str) -> int:
-    """How many of the words at the start of a text are in the vocabulary, or like Pmax."""
-    found = _WORD.findall(folded(text[:2000]))
-    return sum(word in _CANONICAL or word[1:] in ("min", "max") for word in found)
-
-
 def respelt(word: str) -> str:
     """The known word that this one nearly is, or itself."""
     match = closest(word, _CANONICAL, cutoff=0.85)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import io
+import re
 from pathlib import Path
 
 from ffjax.errors import InputError
 from ffjax.io import limits
-from ffjax.io.cells.words import count_known
 from ffjax.io.findings import Findings
 
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _CODE_PAGES = {"cp1252": "Windows-1252", "cp850": "DOS code page 850", "mac_roman": "Mac Roman"}
 """What Excel writes as "CSV", "CSV (MS-DOS)" and "CSV (Macintosh)"."""
+_ACCENT = re.compile(r"(?<=[A-Za-z])[áéíóúñ\xa0](?![A-Z\d])|’s\b|\b[dl]’")
+"""An accent, an apostrophe or a fixed space where a word would have one."""
 _SAVE_AGAIN = "save it as CSV (UTF-8) or .xlsx"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook",
@@ -67,10 +69,8 @@ def find_encoding(label: str, data: bytes, findings: Findings) -> str:
     # Tables are not prose: the library's language models and limit on punctuation are turned off.
     choices = _WIDE if is_wide else [*_CODE_PAGES]
     matches = from_bytes(data, cp_isolation=choices, language_threshold=2, threshold=9)
-    # A misread accent would lose a header's column, so known words outrank the library's order.
-    # So do lines that end in CR alone, which only a Macintosh writes.
-    likely = "mac_roman" if b"\r" in data and b"\n" not in data else ""
-    best = max(matches, key=lambda m: (count_known(str(m)), m.encoding == likely), default=None)
+    # The library alone takes most Mac files, and some DOS ones, for Windows-1252.
+    best = max(matches, key=lambda match: len(_ACCENT.findall(str(match))), default=None)
     if best is None or (is_wide and not best.bom and data.count(0) < len(data) // 4):
         raise InputError(f"{label}: is not a text file, or is damaged; {_SAVE_AGAIN}")
     if not is_wide:
