@@ -135,7 +135,7 @@ def read_flag(cell: str) -> bool:
     """Yes or no, in English or Spanish."""
     word = folded(cell)
     if word not in _YES and word not in _NO:
-        word = re.sub(r"^'|[.,]0+$", "", word)
+        word = re.sub(r"^['+]|[.,]0+(e\+?0+)?$", "", word)
     if word in _YES or word in _NO:
         return word in _YES
     if isinstance(cell, Broken):

@@ -63,15 +63,16 @@ def _find_separator(lines: Iterable[str]) -> str:
     """The separator that sets most numbers apart, or a space for aligned columns."""
     lines = [line.replace("\n", "")[:2000] for line in lines]
 
-    def score(separator: str) -> tuple[int, int]:
+    def score(separator: str) -> tuple[int, int, int]:
         holding = (line for line in lines if separator in line)
         split = (next(csv.reader([line], delimiter=separator)) for line in holding)
         rows = [row for row in split if len(row) > 1]
-        return sum(bool(_NUMERIC.fullmatch(cell)) for row in rows for cell in row), len(rows)
+        numbers = [cell.strip() for row in rows for cell in row if _NUMERIC.fullmatch(cell)]
+        return len(numbers), sum(map(len, numbers)), len(rows)
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
-    numbers, rows = scores[best]
+    numbers, _, rows = scores[best]
     if rows and (numbers >= rows or 2 * rows > sum(bool(line.strip()) for line in lines)):
         return best
     return " "

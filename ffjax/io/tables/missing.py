@@ -1,4 +1,4 @@
-"""Unread columns that may be one which a table of lines, stores or reservoirs lacks."""
+"""Unread columns that may be one which a table of a whole system lacks."""
 
 from __future__ import annotations
 
@@ -15,14 +15,18 @@ from ffjax.io.findings import quoted
 from ffjax.io.mapping import column_line, literal
 from ffjax.io.tables.table import Table
 from ffjax.io.tables.unknown import Fault, changes_kind, is_descriptive, is_label, is_remark
+from ffjax.model.constraints import OVER, VARIABLES
 
 _ESSENTIAL = {
     "limit": "nom|rat|max|cap|mva",
     "reactance": "x|react|imped|suscep",
     "productivity": "prod|fac|coef|ef",
+    "coefficient": "fac|coef|rate|weight",
 }
 """Columns without which any unread numbers are suspect. A header that holds the pattern is offered
 first."""
+_CHOICES = {"over": OVER, "variable": VARIABLES}
+_BOUNDS = ("at_most", "at_least", "penalty")
 _GENERAL = word_set("min max initial final limit rate rating power p per value water agua cost")
 """Words of columns' names that do not say what is measured."""
 
@@ -31,7 +35,7 @@ def missing_column_faults(
     table: Table, unread: Sequence[int], numeric: Sequence[int]
 ) -> dict[int, Fault]:
     """The unread columns that the table's structure speaks for. `numeric` are those of numbers."""
-    if table.layout.name not in ("lines", "storage", "reservoirs"):
+    if table.layout.name not in ("lines", "storage", "reservoirs", "constraints", "terms"):
         return {}
     unread = [c for c in unread if table.headers[c] and not is_remark(table.headers[c])]
     numeric = [c for c in numeric if c in unread]
@@ -39,6 +43,13 @@ def missing_column_faults(
     for column in unread if "downstream" in table.layout.columns else ():
         if not any(table.text("downstream")) and _names_other_rows(table, column):
             _ask_about_cascade(table, column)
+    absent = [name for name in table.layout.columns if not any(table.text(name))]
+    for column in unread:
+        said = {folded(cell) for cell in set(table.column(column))} - {""}
+        names = [name for name in absent if said and said <= set(_CHOICES.get(name, ()))]
+        names += [name for name in _BOUNDS if name in absent and column in numeric]
+        if names and not is_label(table.headers[column]):
+            faults[column] = f"is not read, and the table has no {names[0]}", names
     for name in (name for name in _ESSENTIAL if name in table.layout.columns):
         faults |= _essential_faults(
             table, name, [c for c in numeric if c not in faults.keys() | table.asked]
@@ -85,11 +96,11 @@ def _essential_faults(table: Table, name: str, numeric: Sequence[int]) -> dict[i
         column
         for column, rows in filled.items()
         if rows.any() and not (rows & given).any()
-        if not changes_kind(table.headers[column], quantity)
+        if quantity is PLAIN or not changes_kind(table.headers[column], quantity)
         if _is_hinted(table, column, name)
         or not (_describes(table.headers[column]) or _akin(table, table.headers[column]))
     ]
-    if name != "productivity":  # reactances are per unit, and limits are not
+    if name in ("limit", "reactance"):  # reactances are per unit, and limits are not
         is_small = name == "reactance"
         sized = [c for c in suspects if (np.nanmax(table.peek(c)) < 2) == is_small]
         suspects = [c for c in suspects if c in sized or _is_hinted(table, c, name)]

@@ -22,8 +22,15 @@ def remark_rows(table: Table) -> set[int]:
         if cell in ("", table.title(key))
         or (not cell.isdigit() and (is_footnote(cell) or (key == "period" and is_summary(cell))))
     }
+    short = {row for row, _ in table.sheet.short_rows}
+    # A footnote starts in the first column, which may be that of the scenarios.
+    scenarios = table.text("scenario") if key != "scenario" else [""] * len(keys)
+    notes = set(filter(is_footnote, set(scenarios)))
     remarks = set()
     for index, (cell, value) in enumerate(zip(keys, table.text(main), strict=True)):
+        is_short = table.rows[index] in short
+        if scenarios[index] in notes and key == "period" and (is_short or not read_label(cell)):
+            remarks.add(index)
         if value and cell not in marked and (key != main or cell[0].isdigit()):
             continue
         row = table.sheet.row(table.rows[index])
@@ -36,8 +43,10 @@ def remark_rows(table: Table) -> set[int]:
             is_remark = not read_label(cell) and (cell in marked or is_alone)
         elif cell in marked:
             has_numbers = any(c.isdigit() for column in numeric for c in row[column][:3])
-            # A link or a setting may have no number at all.
-            is_filled = key != "unit" and value not in ("", table.title(main) if value else "")
+            # A link, a setting or a term may have no number at all.
+            is_text = key != "unit" and table.columns.get(main) not in numeric
+            is_filled = is_text and value not in ("", table.title(main) if value else "")
+            is_filled &= not (is_short and " " in cell)
             is_remark = not (has_numbers or is_filled) or (not value and ":" in cell)
         else:
             is_total = key == "line" and is_summary(cell)  # it has no ends
