@@ -41,7 +41,7 @@ def draw_matrices(seed: int) -> Matrices:
     branch[:, 5] = rng.choice([0, 0, 70, 95, 130], len(ends))
     branch[:, 8] = rng.choice([0, 0, 0, 0.95, 1.04], len(ends))
     branch[:, 9] = rng.choice([0, 0, 0, 0, -2, 1.5], len(ends))
-    angles = [(-360, 360)] * 6 + [(0, 0), (-30, 30), (-4, 4), (-2, 9), (-360, 3), (-3, 360)]
+    angles = [(-360, 360)] * 9 + [(0, 0), (-30, 30), (-5, 5), (-3, 9), (-360, 4), (-4, 360)]
     branch[:, 11:] = rng.choice(angles, len(ends))
     if rng.random() < 0.15:
         branch[-1, 3] = -0.6  # a series capacitor
@@ -58,7 +58,7 @@ def _cost(rng: np.random.Generator, least: float, most: float) -> list[float]:
         return [2, *switching, 2, price, 0]
     if kind == 1:
         return [2, *switching, 3, round(rng.uniform(0, 0.1), 3), price, rng.choice([0, 120])]
-    power = np.linspace(least - rng.choice([0, 10]), most * rng.choice([1, 0.8]) + 5, 1 + kind)
+    power = np.linspace(least - rng.choice([0, 10]), most * rng.choice([1, 0.8]) + 10, 1 + kind)
     slopes = price + np.cumsum(rng.uniform(1, 12, kind)).round(2)
     cost = price * power[0] + np.r_[0, np.cumsum(slopes * np.diff(power))]
     return [1, *switching, len(power), *np.column_stack([power, cost]).ravel()]

@@ -93,9 +93,10 @@ def _draw_assets(draw: Draw) -> None:
         draw.add("Generator", str(k), _placed(draw, _thermal(draw)))
     for k in range(draw.pick(0, 1, 2)):
         draw.add("Generator", f"wind {k}", _placed(draw, _renewable(draw)))
-    if draw.chance(0.5):
+    may_store = draw.weightings[1] != 2.5  # ffjax refuses storage with such a step
+    if may_store and draw.chance(0.55):
         draw.add("StorageUnit", draw.pick("0", "dam"), _placed(draw, _storage_unit(draw)))
-    if draw.chance(0.25):
+    if may_store and draw.chance(0.25):
         draw.add("Store", "tank", _placed(draw, _store(draw)))
     pairs = [(a, b) for a in draw.buses for b in draw.buses if a < b]
     for k, pair in enumerate(pairs * (2 if len(pairs) == 1 else 1)):

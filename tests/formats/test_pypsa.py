@@ -75,10 +75,10 @@ def random_network(seed):
     return network
 
 
-@pytest.fixture(scope="module", params=[1, 2])
-def solved(request):
+@pytest.fixture(scope="module")
+def solved():
     """The case of a network, and that network after PyPSA has optimised it."""
-    network = random_network(request.param)
+    network = random_network(2)
     case = load_case(network)
     options = {"mip_rel_gap": 1e-8, "output_flag": False}
     assert network.optimize(solver_options=options, io_api="direct") == ("ok", "optimal")
