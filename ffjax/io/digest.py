@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import MISSING, fields, replace
+from dataclasses import MISSING, Field, fields, replace
 from hashlib import sha256
 from typing import Any
 
@@ -22,6 +22,8 @@ _FIRST_UNIT_FIELDS = (
 )
 _ARRAYS = ("demand", "losses", "hydro", "renewables", "reserve", "available")
 _FIRST_FIELDS = (*_ARRAYS, "name", "units", "kron", "curtailable", "ramp_rule", "first_period")
+_UNSTATED = {"available": np.inf, "inflow": 0.0}
+"""A resource's optional series that holds only this says as much as None."""
 
 
 def case_hash(case: Case) -> str:
@@ -82,11 +84,15 @@ def _changed(thing: Any, but: tuple[str, ...] = ()) -> list[tuple[str, object]]:
     return [
         (field.name, _canonical(value))
         for field in fields(thing)
-        if field.name not in but
-        if isinstance(value := getattr(thing, field.name), np.ndarray)
-        or field.default is MISSING
-        or value != field.default
+        if field.name not in but and not _is_default(field, value := getattr(thing, field.name))
     ]
+
+
+def _is_default(field: Field[Any], value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        unstated = _UNSTATED.get(field.name)
+        return field.default is None and unstated is not None and bool((value == unstated).all())
+    return field.default is not MISSING and value == field.default
 
 
 def _canonical(value: object) -> object:

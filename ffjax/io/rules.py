@@ -120,7 +120,7 @@ def _storage_faults(store: Storage, periods: int, hours: float) -> Iterator[tupl
         yield "standing_loss", f"standing_loss must be below 1, but is {store.standing_loss:g}"
     for column in ("energy_min", "energy_initial", "energy_final"):
         # PyPSA's initial level is what is left after the first period's loss.
-        kept = 1 - store.standing_loss if column == "energy_initial" else 1.0
+        kept = (1 - store.standing_loss) ** max(hours, 1) if column == "energy_initial" else 1.0
         if (energy := getattr(store, column) or 0.0) * kept > store.energy_max + _SLACK:
             yield column, f"{column} {energy:g} is above energy_max {store.energy_max:g}"
             return

@@ -53,6 +53,8 @@ class ScenarioNames:
         self._roster = Roster(self.names, "scenario")
         self.is_plain = self.probability is None and len(self.names) < 2
         """Whether the case has no scenarios. A single one that no table lists is a mere label."""
+        if self.is_plain and self.names:
+            named[0].note(f"names one scenario, {quoted(self.names[0])}, so it is a plain case")
 
     def _read_list(self, table: Table) -> None:
         cells = table.text("scenario")
