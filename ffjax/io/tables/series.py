@@ -188,9 +188,14 @@ class Series:
 
     def _refuse_title(self, column: int, title: str, roster: Roster) -> None:
         table = self.layout.name
-        if is_remark(title) or is_summary(title):
+        cells, numbers = self.sheet.columns[column][self.head + 1 :], self.sheet.column_numbers
+        if is_remark(title) or is_summary(title) or (title and not any(cells)):
             self.findings.note(self.sheet.label, "ignored the columns", quoted(title))
-        elif title or any(self.sheet.columns[column][self.head :]):
+        elif not title and (not column or numbers[column] > numbers[column - 1] + 1):
+            # The index that pandas writes, or notes that stand apart from the table.
+            place = self.sheet.position(None, column)
+            self.findings.note(self.sheet.label, "ignored what has no header in", place)
+        elif any(cells):
             meant = closest(title, roster.names[:5000]) if self.findings.count < 20 else None
             lines = [column_line(table, title, literal(meant))] if meant else []
             place = self.sheet.place(self.head, column)
@@ -221,7 +226,6 @@ class Series:
         narrow = sheet._replace(
             columns=[sheet.columns[column] for column in kept],
             column_numbers=[sheet.column_numbers[column] for column in kept],
-            short_rows=(),
         )
         titles = [self.titles[column] for column in kept]
         body = self.head + 1 + bool(self._measures)
