@@ -1,6 +1,9 @@
 """Run ffjax beside its peers, and print the tables of docs/performance.md.
 
     python -m experiments.benchmark [TABLE ...] [KEY=VALUE ...]
+    python -m experiments.benchmark gpu [device=cpu quick=true] [only=JOB,...] [limit=SECONDS]
+
+`gpu` checks a GPU's results and times it, in under eight minutes. device=cpu rehearses it.
 
 device=gpu      where the swarms run
 pglib=FOLDER    pglib-uc days
@@ -64,12 +67,17 @@ def main(words: list[str]) -> None:
         return
     given = dict(word.split("=", 1) for word in words if "=" in word)
     names = [word for word in words if "=" not in word] or list(TABLES)
-    if unknown := [*(given.keys() - KEYS), *(set(names) - TABLES.keys())]:
+    if unknown := [*(given.keys() - KEYS), *(set(names) - {*TABLES, "gpu"})]:
         sys.exit(f"Not known: {', '.join(unknown)}.\n\n{usage}")
     options = Options(**{key: KEYS[key](text) for key, text in given.items()})
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+    # By default JAX takes three quarters of a GPU's memory, which the children could not use.
+    os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
     for name in names:
-        _run(name, options)
+        if name != "gpu":
+            _run(name, options)
+        elif status := import_module("experiments.benchmark.gpu.command").main(options):
+            sys.exit(status)
 
 
 def _run(name: str, options: Options) -> None:

@@ -14,7 +14,7 @@ from unittest.mock import patch
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Jaxpr
+from jax.extend.core import ClosedJaxpr, Jaxpr
 
 import ffjax
 from experiments.benchmark.fleets import ramped_fleet
@@ -107,21 +107,21 @@ def loop(options: Options) -> list[dict]:
 
 
 def planner(options: Options) -> Iterator[dict]:
-    """A first flight with the hint that makes the planner one kernel, and with it ignored."""
+    """A first swarm run with the hint that makes the planner one kernel, and with it ignored."""
     runner = Runner("cpu")
     cases = [ffjax.load_case("sni-weekday"), ffjax.load_case("kazarlis10"), ramped_fleet(1)]
     for case in cases[: 1 if options.quick else None]:
         run = Solver(case).resolve(ffjax.Swarm(), 0)
         encoding = find("guided").encode(case, runner, run.optimizer, math.inf)
         program = encoding.program(run.fireflies, run.iterations)
-        flights = [_stepper(program, run, runner, program.steps)[0]]
+        calls = [_stepper(program, run, runner, program.steps)[0]]
         with patch.object(fusion, "one_kernel", fusion.behind_call):
-            flights.append(_stepper(program, run, runner, program.steps)[0])
-        turns = [[_seconds(flight, 1) for flight in flights] for _ in range(5 * options.repeats)]
+            calls.append(_stepper(program, run, runner, program.steps)[0])
+        turns = [[_seconds(call, 1) for call in calls] for _ in range(5 * options.repeats)]
         hinted, plain = 1e3 * np.median(turns, axis=0)
         yield {
             "case": case.name,
-            "flight, ms": f"{hinted:.1f}",
+            "swarm run, ms": f"{hinted:.1f}",
             "without the hint, ms": f"{plain:.1f}",
             "faster by": f"{plain / hinted:.2f}",
         }
@@ -178,7 +178,8 @@ def _kernels(work: Callable, text: str) -> tuple[int, int]:
 
 
 def _inner(equation: Any) -> list[Jaxpr]:
-    return list(jax.core.jaxprs_in_params(equation.params))
+    values = jax.tree.leaves(equation.params, lambda own: isinstance(own, Jaxpr | ClosedJaxpr))
+    return [getattr(own, "jaxpr", own) for own in values if isinstance(own, Jaxpr | ClosedJaxpr)]
 
 
 def _busiest_loop(jaxpr: Jaxpr, depth: int) -> Jaxpr:

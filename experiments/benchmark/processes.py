@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+ROOT = Path(__file__).resolve().parents[2]
 FFJAX = [sys.executable, "-m", "ffjax"]
 # A child starts with its parent's peak memory, so a small process must stand between.
 _WATCHER = """
@@ -25,14 +26,23 @@ class Usage(NamedTuple):
     """Peak resident memory."""
 
 
+def environment() -> dict[str, str]:
+    """For a child, which must find this checkout from any folder and share a GPU with others."""
+    paths = [ROOT, *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
+    return os.environ | {
+        "PYTHONPATH": os.pathsep.join(str(Path(path).absolute()) for path in paths),
+        "PYTHONDONTWRITEBYTECODE": "",  # as an installed command has it
+        "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
+    }
+
+
 def run(command: Sequence[str], cores: Sequence[int] = ()) -> Usage:
     """Run in a folder of its own, on these cores or else on all."""
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as an installed command has it
     if cores:
         command = ["taskset", "-c", ",".join(map(str, cores)), *command]
     with tempfile.TemporaryDirectory() as folder:
         watched = [sys.executable, "-c", _WATCHER, *command]
-        told = subprocess.check_output(watched, cwd=folder, env=environment)
+        told = subprocess.check_output(watched, cwd=folder, env=environment())
     return Usage(*map(float, told.split()))
 
 

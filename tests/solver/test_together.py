@@ -67,7 +67,25 @@ def test_scenarios_share_batches_and_each_costs_the_same_alone(monkeypatch, name
     assert figures(found) == alone
     for solver, own in found.items():
         assert all(ffjax.verify(solver.case, one.schedule).cost == one.cost for one in own)
-        assert 0 < solver.host_seconds <= solver.search_seconds
+
+
+def test_the_hosts_seconds_hold_its_own_work_and_not_the_devices(monkeypatch):
+    """Each side is given a known amount of CPU time, which the machine's load does not change."""
+
+    def burdened(function, seconds):
+        def call(*given):
+            end = time.thread_time() + seconds
+            while time.thread_time() < end:
+                pass
+            return function(*given)
+
+        return call
+
+    outcomes(jobs("valve13", [1]))  # compiles
+    monkeypatch.setattr(Solver, "search", burdened(Solver.search, 0.1))
+    monkeypatch.setattr(Kernel, "_call", burdened(Kernel._call, 0.5))
+    (solver,) = outcomes(jobs("valve13", [1]))
+    assert 0.1 <= solver.host_seconds < 0.5 and solver.search_seconds >= 0.6
 
 
 def test_unlike_cases_controls_and_impossible_cases_go_in_one_call():
@@ -175,7 +193,7 @@ def test_the_best_of_many_runs_reports_the_first_population_that_it_has_alone(na
     assert best.cost == alone.cost < alone.initial_cost == best.initial_cost
 
 
-def test_a_ramped_runs_later_flights_cost_the_same_on_several_devices():
+def test_a_ramped_runs_later_rounds_cost_the_same_on_several_devices():
     script = (
         "import ffjax; from experiments.benchmark.fleets import ramped_fleet\n"
         "print(repr(ffjax.solve(ramped_fleet(3)).cost))"
@@ -185,7 +203,7 @@ def test_a_ramped_runs_later_flights_cost_the_same_on_several_devices():
     assert float(printed) == ffjax.solve(ramped_fleet(3)).cost
 
 
-def test_the_later_flights_of_several_runs_are_gathered_as_on_a_gpu(monkeypatch):
+def test_the_later_rounds_of_several_runs_are_gathered_as_on_a_gpu(monkeypatch):
     case, call, gathered = ramped_fleet(3), Runner.call, set()
 
     def recording(self, function, static, *arrays):

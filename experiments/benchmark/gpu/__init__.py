@@ -1,0 +1,1 @@
+"""`python -m experiments.benchmark gpu`: checks a GPU's results, and times it beside the host."""
