@@ -109,6 +109,17 @@ def test_tables_for_matpower(tables, tmp_path, period):
     assert load_case(path).demand == pytest.approx(operation.served.sum())
 
 
+def test_one_bus_for_matpower(tmp_path):
+    case = load_case("kazarlis10").cut(1, 1)
+    power = np.array([[455.0, 245, *[0] * 8]])
+    nothing = {"flows": np.zeros((1, 0)), "energy": np.zeros((2, 0)), "prices": np.ones((1, 1))}
+    operation = Operation(case=case, on=power > 0, power=power, **nothing)
+    write_matpower(tmp_path / "out.m", "out", operation, None)
+    found, _ = rundcpf(matrices(tmp_path / "out.m"), QUIET)
+    assert found["gen"][:, 1] == pytest.approx(power[0])
+    assert [unit.cost_linear for unit in load_case(tmp_path / "out.m").units] == [16.19, 17.26]
+
+
 def kept(given, folder):
     keep_source(given, folder)
     return kept_source(folder)

@@ -18,6 +18,7 @@ from ffjax.model.network import BASE_MVA
 
 _CURVE, _POLYNOMIAL = 1, 2
 _ANY_MVAR = 9999.0
+_SPARE = "(spare)"
 _HEADS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
     "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin",
@@ -47,12 +48,15 @@ def matpower_text(stem: str, operation: Operation, ac: AcData) -> str:
     buses, generators = operation.buses, list(_generators(operation))
     forest, flows = operation.forest(0)
     references = _references(buses, forest.island, generators, ac)
+    angles, loads = np.degrees(forest.angles(flows, references)), operation.served[0]
+    lines = [line for line in operation.case.branches if line.reactance is not None]
+    if not lines:  # MATPOWER needs a branch, so one leads to a bus with nothing at it
+        lines = [Line(name=_SPARE, from_bus=buses[0], to_bus=_SPARE, reactance=0.01)]
+        buses, angles, loads = (*buses, _SPARE), np.r_[angles, 0.0], np.r_[loads, 0.0]
     are_numbers = all(re.fullmatch(r"[1-9]\d{0,8}", bus, re.ASCII) for bus in buses)
     number = {bus: int(bus) if are_numbers else at for at, bus in enumerate(buses, start=1)}
     held = ac.voltage.keys() or {generator.bus for generator in generators if generator.is_on}
     kinds = dict.fromkeys(held, PV) | {buses[at]: REFERENCE for at in references}
-    angles = np.degrees(forest.angles(flows, references))
-    lines = operation.case.network.lines if operation.case.network else ()
     width = max(len(generator.cost) for generator in generators)
     matrices = {
         "bus": [
@@ -61,7 +65,7 @@ def matpower_text(stem: str, operation: Operation, ac: AcData) -> str:
                 *(0, ac.shunt.get(bus, 0.0), 1, ac.voltage.get(bus, 1.0), angle),
                 *(ac.base_kv.get(bus, 1.0), 1, 1.1, 0.9),
             ]
-            for bus, load, angle in zip(buses, operation.served[0], angles, strict=True)
+            for bus, load, angle in zip(buses, loads, angles, strict=True)
         ],
         "gen": [
             [
@@ -84,7 +88,7 @@ def matpower_text(stem: str, operation: Operation, ac: AcData) -> str:
         "mpc.version = '2';",
         f"mpc.baseMVA = {digits(BASE_MVA)};",
         *(_matrix(field, rows) for field, rows in matrices.items()),
-        *(_names(field, listed) for field, listed in names.items() if listed),
+        *(_names(field, listed) for field, listed in names.items()),
     ]
     return "\n".join(parts) + "\n"
 
