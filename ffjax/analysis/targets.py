@@ -113,11 +113,3 @@ def running_times(folder: ResultFolder) -> RunningTimes:
     """Those of every contender of a study. It is false if no optimum is known."""
     pool = Pool(folder)
     return RunningTimes(pool, pool.entries())
-
-
-def ecdf(folder: ResultFolder) -> pd.DataFrame:
-    return running_times(folder).ecdf()
-
-
-def expected_running_times(folder: ResultFolder) -> pd.DataFrame:
-    return running_times(folder).expected()

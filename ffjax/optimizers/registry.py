@@ -119,9 +119,9 @@ def _strategy(choice: OptimizerChoice, code: Given | None) -> Strategy:
     if choice.target is None:
         return External(choice.name, _rival(partial(code.value, **options), choice))
     if _is_evosax(code.value):
-        from ffjax.optimizers.rivals import Evosax
+        from ffjax.optimizers.rivals import target
 
-        return External(choice.name, _rival(partial(Evosax, code.value, **options), choice))
+        return External(choice.name, _rival(partial(target, code.value, **options), choice))
     return External(choice.name, lambda *sizes: _instance(choice.name, code.value, options))
 
 

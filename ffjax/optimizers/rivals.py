@@ -93,6 +93,37 @@ class _InUnitBox(Evosax):
     uses_own_units = False
 
 
+class _RescaledCma(_InUnitBox):
+    """CMA-ES whose covariance keeps its scale, while the step size takes up the change.
+
+    evosax adds 1e-8 to the covariance's diagonal in each generation. In float64 that would undo
+    what a converging run has learnt of an ill-conditioned function.
+    """
+
+    def ask(self, key: Array, state: Any, params: Params) -> tuple[Positions, Any]:
+        return super().ask(key, _rescaled(state, 1e6), params)  # evosax caps entries at 1e8
+
+    def tell(
+        self, key: Array, positions: Positions, costs: Costs, state: Any, params: Params
+    ) -> Any:
+        return _rescaled(super().tell(key, positions, costs, state, params), 1.0)
+
+
+def _rescaled(state: Any, largest: float) -> Any:
+    """The same distribution, with `largest` as the covariance's largest entry."""
+    factor = largest / jnp.abs(state.C).max()
+    root = jnp.sqrt(factor)
+    return state.replace(C=state.C * factor, p_c=state.p_c * root, std=state.std / root)
+
+
+def target(
+    algorithm: Callable[..., Any], fireflies: int, coordinates: int, **options: Any
+) -> Evosax:
+    """Any algorithm. It is built outside the trace, since some constructors need real numbers."""
+    with jax.ensure_compile_time_eval():
+        return Evosax(algorithm, fireflies, coordinates, **options)
+
+
 def de(fireflies: int, coordinates: int, num_diff: int = 1) -> Evosax:
     """Differential evolution (Storn and Price, 1997): DE/rand/1/bin, or best/1 with `elitism`."""
     _require_enough("de", fireflies, max(FEWEST, 2 + 2 * num_diff))
@@ -107,13 +138,14 @@ def cma_es(fireflies: int, coordinates: int, separable_above: int = 100) -> Evos
     """
     _require_enough("cma_es", fireflies, FEWEST)
     separable = coordinates > separable_above
-    rival = _InUnitBox(
+    is_float64 = jnp.result_type(float) == jnp.float64
+    rival = (_RescaledCma if is_float64 and not separable else _InUnitBox)(
         algorithms.Sep_CMA_ES if separable else algorithms.CMA_ES, fireflies, coordinates
     )
     c_1, c_mu = rival.defaults.c_1, rival.defaults.c_mu
     faster = jnp.minimum((coordinates + 2) / 3, 1 / (c_1 + c_mu)) if separable else 1.0
     # The box is 1 wide. Without a floor, a converged run would divide by a step size of 0.
-    floor = 1e-9 if c_1.dtype == jnp.float32 else 1e-18
+    floor = 1e-18 if is_float64 else 1e-9
     rival.defaults = rival.defaults.replace(
         c_1=c_1 * faster, c_mu=c_mu * faster, std_min=floor, std_max=1e3
     )
