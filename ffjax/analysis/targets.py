@@ -71,7 +71,8 @@ class RunningTimes:
         """
         import pandas as pd
 
-        samples, budgets = defaultdict(list), defaultdict(float)
+        samples = defaultdict(list)
+        budgets: dict[tuple[int, str], float] = defaultdict(float)
         for (_, dimensions, name), numbers in self._runs.items():
             spent = self._pool.runs["evaluations"][numbers]
             samples[dimensions, name].append(with_restarts(self._times[numbers], spent))

@@ -65,7 +65,7 @@ def require_reported(names: tuple[str, ...], choice: OptimizerChoice, fireflies:
 
 @lru_cache(256)
 def _trace_record(
-    names: tuple[str, ...], choice: OptimizerChoice, fireflies: int, own: Strategy
+    names: tuple[str, ...], choice: OptimizerChoice, fireflies: int, own: Any
 ) -> None:
     settings = settings_for(choice, dict.fromkeys((*SWARM_PARAMS, *dict(choice.params)), 0.0), 0)
     recording = settings._replace(optimizer=own, record=Record(names))

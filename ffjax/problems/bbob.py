@@ -40,7 +40,7 @@ class BbobFunction:
         """An instance's optimum and rotations as NumPy arrays, drawn in float64 on the CPU."""
         cpu = jax.local_devices(backend="cpu")[0]
         with jax.enable_x64(True), jax.default_device(cpu), as_by_default(self.label):
-            drawn = self._problem.sample(wrapped(np.array([self.id, number], np.uint32)))
+            drawn = self._problem.sample(wrapped(jnp.array([self.id, number], np.uint32)))
             arrays = {name: np.asarray(getattr(drawn, name), precision) for name in _ARRAYS}
             return arrays | {"key": np.asarray(jax.random.key_data(drawn.key)), "noise_model": None}
 

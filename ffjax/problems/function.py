@@ -115,23 +115,26 @@ def digest_of(traced: ClosedJaxpr) -> str:
     return digest.hexdigest()
 
 
+def _equations(jaxpr: Jaxpr) -> list[Any]:
+    """The operations as nested lists, with the variables numbered in order."""
+    numbers = {var: at for at, var in enumerate((*jaxpr.constvars, *jaxpr.invars))}
+
+    def operands(atoms: list[Any]) -> list[Any]:
+        return [np.asarray(x.val) if isinstance(x, Literal) else numbers[x] for x in atoms]
+
+    rows = []
+    for own in jaxpr.eqns:
+        rows.append([own.primitive.name, operands(own.invars), sorted(own.params.items())])
+        for var in own.outvars:
+            numbers[var] = len(numbers)
+    return [*rows, operands(jaxpr.outvars)]
+
+
 def _parts(value: Any) -> Iterator[bytes]:
-    if isinstance(value, Jaxpr):
-        numbers = {var: at for at, var in enumerate((*value.constvars, *value.invars))}
-
-        def operands(atoms: list[Any]) -> list[Any]:
-            return [np.asarray(x.val) if isinstance(x, Literal) else numbers[x] for x in atoms]
-
-        for equation in value.eqns:
-            settings = sorted(equation.params.items())
-            yield from _parts([equation.primitive.name, operands(equation.invars), settings])
-            for var in equation.outvars:
-                numbers[var] = len(numbers)
-        yield from _parts(operands(value.outvars))
-    if isinstance(value, Jaxpr | ClosedJaxpr):
-        if value is not getattr(value, "jaxpr", value):
-            yield from _parts(value.jaxpr)
-        yield from _parts(list(getattr(value, "consts", ())))
+    if isinstance(value, ClosedJaxpr):
+        yield from _parts([_equations(value.jaxpr), value.consts])
+    elif isinstance(value, Jaxpr):
+        yield from _parts(_equations(value))
     elif isinstance(value, list | tuple):
         for item in value:
             yield from _parts(item)

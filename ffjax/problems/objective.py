@@ -102,7 +102,7 @@ class ObjectiveEncoding:
             self._function.require_params(names)
             traced = self._function.traced(self.dimensions, self._precision, names)
             calls_back = has_callbacks(traced.jaxpr)
-            if calls_back and self._precision == "float64" and not jax.config.jax_enable_x64:
+            if calls_back and self._precision == "float64" and not jax.enable_x64.value:
                 raise InputError(
                     f"{self._function.label} has a Python callback, which JAX runs in float64 only "
                     "if the whole process does. For precision=float64, set JAX_ENABLE_X64=1"
