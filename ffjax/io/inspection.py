@@ -117,10 +117,10 @@ def _totals(case: Case) -> Iterator[tuple[str, str]]:
         f"{spare.min():,.1f} MW over demand and reserve, in period {case.periods[spare.argmin()]}",
     )
     if costs := sorted((_full_load_cost(unit), unit.name) for unit in case.units if unit.p_max > 0):
-        (least, cheapest), (most, dearest) = costs[0], costs[-1]
+        (least, cheapest), (most, costliest) = costs[0], costs[-1]
         yield (
             "cost per MWh",
-            f"{least:,.2f} ({cheapest}) to {most:,.2f} ({dearest}), at full output",
+            f"{least:,.2f} ({cheapest}) to {most:,.2f} ({costliest}), at full output",
         )
     if starts := [cost for unit in case.units for _, cost in unit.start_costs]:
         yield "cost of a start", f"{min(starts):,.2f} to {max(starts):,.2f}"

@@ -31,7 +31,8 @@ def candidates(layout: Layout, header: str) -> list[str]:
         ):
             scores[name] = max(scores.get(name, 0), 2 + len(meant))
         orders = permutations(spelling) if is_plain and len(spelling) < 4 else (spelling,)
-        for order in orders if 1 < len(letters) <= _LONGEST else ():
+        # Two letters, such as Ra or In, stand for two words or else are a symbol.
+        for order in orders if 1 + (len(spelling) == 1) < len(letters) <= _LONGEST else ():
             if _shortens(letters, order):
                 # Words in their order, plain initials and few dropped letters each count.
                 score = (order == spelling) + (letters == "".join(word[0] for word in spelling))

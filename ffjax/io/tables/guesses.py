@@ -24,7 +24,7 @@ _SMALLEST_SIZE = 20.0
 _SLOWEST_RAMP = 0.07
 """Of capacity in an hour. Thermal units ramp by 1 to 10% in a minute."""
 _CHEAPEST_MWH = 0.5
-_DEAREST_FUEL = 15.0
+_HIGHEST_FUEL_PRICE = 15.0
 """Per MMBtu or GJ. Beside a heat rate, a lower cost may be the fuel's, or only for upkeep."""
 
 
@@ -156,7 +156,7 @@ def _cost_doubts(table: Table, most: float, typical: float) -> Iterator[Doubt]:
             yield Doubt(
                 "may or may not include the fuel, whose price would be added", (energy, ("", ""))
             )
-        elif most < _DEAREST_FUEL:
+        elif most < _HIGHEST_FUEL_PRICE:
             cause = "is so low, beside a heat rate, that it may be the fuel's price or only upkeep"
             has_rival = sum("cost" in words(spaced(header)) for header in table.open_headers) > 1
             yield Doubt(cause, (("fuel_price", ""), energy)[:: -1 if has_rival else 1])
