@@ -3,6 +3,8 @@
 python -m experiments.columns
 """
 
+from collections import defaultdict
+
 from experiments.pages import DOCS, markdown, publish
 from ffjax.io.cells.headers import REQUIRED, Column, Layout
 from ffjax.io.tables.system_layouts import LOSSES, SETTING_ROWS, SETTINGS, TABLES
@@ -12,7 +14,7 @@ def reference() -> str:
     """The sections of docs/cases.md that list each table's columns."""
     listed = [layout for layout in TABLES.values() if not layout.values and layout is not LOSSES]
     series = [
-        {"table": f"`{layout.name}`", **_description(layout.values), "also called": layout.also}
+        {"table": f"`{layout.name}`", **_description(layout.values)}
         for layout in TABLES.values()
         if layout.values
     ]
@@ -20,17 +22,23 @@ def reference() -> str:
         "A series has the periods of `demand`, written in any of its ways, and then a column for "
         "each name. A name with no column keeps the value in its own table, or 0."
     )
-    return "\n\n".join([*map(_section, listed), "### series", about_series, markdown(series)])
+    shown: dict[tuple[str, str, str], str] = {}
+    sections = [_section(layout, shown) for layout in listed]
+    return "\n\n".join([*sections, "### series", about_series, markdown(series)])
 
 
-def _section(layout: Layout) -> str:
+def _section(layout: Layout, shown: dict[tuple[str, str, str], str]) -> str:
+    """A column that an earlier table has too, with the same meaning, is only named."""
     key, columns = ("setting", SETTING_ROWS) if layout is SETTINGS else ("column", layout)
-    rows = [
-        {key: f"`{name}`", **_description(c), "empty": _default(c), "also called": c.also}
-        for name, c in columns.columns.items()
-    ]
-    also = f" Also called {layout.also}." * bool(layout.also)
-    return f"### {layout.name}\n\n{layout.meaning}{also}\n\n{markdown(rows)}"
+    rows, repeated = [], defaultdict(list)
+    for name, c in columns.columns.items():
+        first = shown.setdefault((name, c.meaning, _default(c)), layout.name)
+        if first == layout.name:
+            rows.append({key: f"`{name}`", **_description(c), "empty": _default(c)})
+        else:
+            repeated[first].append(f"`{name}`")
+    same = "".join(f" As in {first}: {', '.join(names)}." for first, names in repeated.items())
+    return f"### {layout.name}\n\n{layout.meaning}{same}\n\n{markdown(rows)}"
 
 
 def _description(column: Column) -> dict[str, str]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any, TypeVar
@@ -11,14 +10,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ffjax.io import limits
+from ffjax.io.case_series import CaseSeries
 from ffjax.io.cells.headers import Layout
-from ffjax.io.cells.measures import POWER, Quantity
 from ffjax.io.cells.names import Roster
 from ffjax.io.cells.numbers import Numbers
+from ffjax.io.cells.periods import Timeline
 from ffjax.io.commitment_rules import commitment_faults
 from ffjax.io.files.sheet import Sheet
-from ffjax.io.findings import Findings, closest, quoted
-from ffjax.io.mapping import Mapping, literal
+from ffjax.io.findings import Findings, quoted
+from ffjax.io.mapping import Mapping
 from ffjax.io.rules import case_faults
 from ffjax.io.tables import system_layouts as system
 from ffjax.io.tables.availability import Availability
@@ -30,7 +30,6 @@ from ffjax.io.tables.guesses import question_scale, question_steps
 from ffjax.io.tables.losses import read_losses
 from ffjax.io.tables.reading import find_table
 from ffjax.io.tables.scenarios import ScenarioNames
-from ffjax.io.tables.series import Series
 from ffjax.io.tables.settings import read_settings
 from ffjax.io.tables.table import Table
 from ffjax.io.tables.totals import drop_plain_totals
@@ -68,8 +67,8 @@ class Assembly:
     ) -> None:
         self.name, self.sheets, self.mapping, self.findings = name, sheets, mapping, findings
         self.tables: dict[str, Table] = {}
-        self.series: dict[str, Series] = {}
         self._peers: list[Numbers] = []
+        self.series = CaseSeries(sheets, mapping, findings, self._peers)
         self._stacks: dict[str, np.ndarray] = {}
         """`Case.series` as read, each with a first axis over the scenarios, or of length 1."""
         for kind in sheets:
@@ -87,11 +86,11 @@ class Assembly:
         names = {kind: [record["name"] for record in listed[kind]] for kind in listed}
         names["units"] = [unit.name for unit in thermal.units] if thermal else []
         bus_roster = Roster([bus["bus"] for bus in buses], "bus")
-        self._find_series(system.LOADS, bus_roster)
+        self.series.find(system.LOADS, bus_roster)
         if thermal:
-            self._find_resource_series(names)
+            self.series.find_of_resources(names)
         timed = [self.tables[kind] for kind in ("demand", "availability") if kind in self.tables]
-        timed += [series.table for series in self.series.values()]
+        timed += [series.table for series in self.series.found.values()]
         self._scenarios = scenarios = ScenarioNames(self.tables.get("scenarios"), timed)
         demand = self._demand(settings)
 
@@ -114,7 +113,7 @@ class Assembly:
                 self.findings.error(self.name, _NO_DEMAND if thermal else _NO_SUPPLY)
             return None
 
-        self._demand_read = demand
+        self.series.align(demand, scenarios)
         settings["step_minutes"] = demand.step
         p_max = np.array([unit.p_max for unit in thermal.units], float)
         zeros: dict[str, Any] = {name: np.zeros(demand.timeline.length) for name in SERIES}
@@ -134,7 +133,7 @@ class Assembly:
         case = self._with_stacks(case, is_sampled)
         bounds, terms = self.tables.get("constraints"), self.tables.get("terms")
         case = replace(case, constraints=read_constraints(bounds, terms, case, demand.timeline))
-        case = self._with_commitment(case)
+        case = self._with_commitment(case, demand.timeline)
         for table in self.tables.values():
             table.note_decimals()
         self._question(case)
@@ -200,7 +199,7 @@ class Assembly:
         return buses
 
     def _demand(self, settings: Record) -> Demand | None:
-        step, loads = settings.get("step_minutes"), self.series.get("loads")
+        step, loads = settings.get("step_minutes"), self.series.found.get("loads")
         arrange = self._scenarios.rows
         if "demand" in self.tables:
             return read_demand(self.tables["demand"], step, arrange, has_loads=bool(loads))
@@ -211,66 +210,18 @@ class Assembly:
         series = {name: np.zeros((1, rows.timeline.length)) for name in SERIES}
         return Demand(rows.timeline, series, settle_step(loads.table, rows.timeline, step))
 
-    def _find_resource_series(self, names: dict[str, list[str]]) -> None:
-        self._find_series(system.COSTS, Roster([*names["units"], *names["renewables"]]))
-        for layout in (system.PROFILES, system.PROFILES_MIN):
-            self._find_series(layout, Roster(names["renewables"], "renewable"))
-        filled = [*names["reservoirs"], *names["storage"]]
-        in_mw = dict.fromkeys(range(len(names["reservoirs"]), len(filled)), POWER)
-        self._find_series(system.INFLOWS, Roster(filled, "reservoir"), in_mw)
-
-    def _find_series(
-        self, layout: Layout, roster: Roster, quantities: dict[int, Quantity] | None = None
-    ) -> None:
-        if (sheet := self.sheets.get(layout.name)) is None:
-            return
-        rules = self.mapping.rules(layout.name)
-        series = Series.find(sheet, layout, roster, self.findings, rules) if roster.names else None
-        is_named = rules.headings or layout.name in self.mapping.files
-        if (
-            series
-            and layout is system.COSTS
-            and not is_named
-            and not roster.match(sheet, series.titles)
-        ):
-            # Any table of prices may be called costs.
-            titles = series.titles[1:6]
-            series = series if any(closest(t, roster.names[:5000], 0.75) for t in titles) else None
-        if series and series.head + 1 < series.sheet.height:
-            series.quantities = quantities or {}
-            series.match(roster)
-            series.numbers.peers = self._peers
-            self.series[layout.name] = series
-        elif sheet.height > 1:
-            self.findings.warn(
-                sheet.label,
-                f"ignored: it is not a column period with a column for each {roster.kind}",
-                line=f"ignore {literal(self.findings.sources.get(layout.name, layout.name))}",
-            )
-
-    def _read_series(self, layout: Layout) -> dict[int, np.ndarray]:
-        """By scenario and period, for each name that has a column."""
-        series, (timeline, _, step) = self.series.get(layout.name), self._demand_read
-        return series.read(timeline, step, self._scenarios) if series and series.columns else {}
-
-    def _stacked(self, series: dict[int, np.ndarray], defaults: Sequence[float]) -> np.ndarray:
-        """By scenario, period and name. A name with no series has its default."""
-        count = max(map(len, series.values()), default=1)
-        stack = np.tile(np.array(defaults, float), (count, self._demand_read.timeline.length, 1))
-        for at, values in series.items():
-            stack[..., at] = values
-        return stack
-
     def _with_resources(
         self, case: Case, thermal: Thermal, listed: dict[str, list[Record]]
     ) -> Case:
         """The case with its other resources. Their series go to the stacks."""
         zeros, size = np.zeros(len(case.demand)), len(case.units)
-        costs = self._read_series(system.COSTS)
+        costs = self.series.read(system.COSTS)
         for at in sorted(set(thermal.unpriced) - costs.keys()):
             _report_unpriced(self.tables["units"], thermal.rows[at], case.units[at].name)
         if own := {at: costs[at] + thermal.fuel_costs[at] for at in costs if at < size}:
-            self._stacks["cost_by_period"] = self._stacked(own, [u.cost_linear for u in case.units])
+            self._stacks["cost_by_period"] = self.series.stacked(
+                own, [u.cost_linear for u in case.units]
+            )
         prices = {at - size: values for at, values in costs.items() if at >= size}
         renewables = self._renewables(listed["renewables"], prices)
 
@@ -279,7 +230,9 @@ class Assembly:
         self._respell(plants, "reservoirs", "downstream", roster)
         for at, curve in read_water_curves(self.tables.get("water_curves"), roster).items():
             plants[at] |= {"water_curve": curve, "water_value": None}
-        inflows = self._stacked(self._read_series(system.INFLOWS), [0.0] * len(plants + stores))
+        inflows = self.series.stacked(
+            self.series.read(system.INFLOWS), [0.0] * len(plants + stores)
+        )
         self._stacks["inflow"], self._stacks["storage_inflow"] = np.dsplit(inflows, [len(plants)])
         return replace(
             case,
@@ -297,8 +250,12 @@ class Assembly:
         def stated(column: str) -> list[Any]:
             return [record[column] for record in listed]
 
-        most = self._stacked(self._read_profiles(system.PROFILES, listed), stated("p_max"))
-        least = self._stacked(self._read_profiles(system.PROFILES_MIN, listed), stated("p_min"))
+        most = self.series.stacked(
+            self.series.read_profiles(system.PROFILES, listed), stated("p_max")
+        )
+        least = self.series.stacked(
+            self.series.read_profiles(system.PROFILES_MIN, listed), stated("p_min")
+        )
         if any(stated("must_take")):
             least = np.where(stated("must_take"), most, least)
         peaks, cap = most.max(axis=(0, 1)), self._stacks["renewable_available"]
@@ -307,8 +264,8 @@ class Assembly:
             self.findings.warn(self.sheets["profiles"].label, action, quoted(listed[at]["name"]))
         self._stacks["renewable_min"] = np.clip(least, -cap, cap)
         self._stacks["renewable_max"] = np.clip(most, -cap, cap)
-        self._stacks["renewable_price"] = self._stacked(prices, stated("cost_linear"))
-        zeros = np.zeros(self._demand_read.timeline.length)
+        self._stacks["renewable_price"] = self.series.stacked(prices, stated("cost_linear"))
+        zeros = np.zeros(most.shape[1])
         return tuple(
             Renewable(
                 record["name"],
@@ -341,10 +298,10 @@ class Assembly:
             scenarios.names, weights, sampled=is_sampled, keep_outages=is_sampled, **varying
         )
 
-    def _with_commitment(self, case: Case) -> Case:
+    def _with_commitment(self, case: Case, timeline: Timeline) -> Case:
         if not (table := self.tables.get("commitment")):
             return case
-        fixed = read_commitment(table, case, self._demand_read.timeline)
+        fixed = read_commitment(table, case, timeline)
         case = replace(case, fixed=fixed.on if (fixed.on >= 0).any() else None)
         for period, unit, message in () if self.findings.count else commitment_faults(case):
             table.error(fixed.row(period, unit), "on", message)
@@ -362,7 +319,7 @@ class Assembly:
             del self._stacks["branch_available"]
             return case
         stacks = self._stacks
-        loads = self._stacked(self._read_series(system.LOADS), [0.0] * len(buses))
+        loads = self.series.stacked(self.series.read(system.LOADS), [0.0] * len(buses))
         net = stacks["demand"] + stacks["losses"] - stacks["hydro"] - stacks["renewables"]
         spread = np.abs(net).max()
         stacks["demand"] = stacks["demand"] + loads.sum(axis=-1)
@@ -421,30 +378,6 @@ class Assembly:
                 question_scale(
                     self.tables["units"], self.tables["demand"], capacity, case.demand.max()
                 )
-
-    def _read_profiles(self, layout: Layout, listed: list[Record]) -> dict[int, np.ndarray]:
-        """A series of the renewables, in MW."""
-        values = self._read_series(layout)
-        if not values:
-            return values
-        series, sizes = self.series[layout.name], {at: listed[at]["p_max"] for at in values}
-        is_small = all(not series.is_stated(at) and values[at].max() <= 1 for at in values)
-        is_small &= min(sizes.values()) >= 10 and any(map(np.any, values.values()))
-        if is_small and layout is system.PROFILES:
-            self.findings.ask(
-                series.sheet.label,
-                "every value is at most 1, so they may be shares of p_max",
-                [f"profiles: values [{unit}]" for unit in ("share", "MW")],
-            )
-        elif any(
-            not series.is_stated(at) and v.max() > 100 * sizes[at] > 0 for at, v in values.items()
-        ):
-            self.findings.ask(
-                series.sheet.label,
-                "some values are over 100 times p_max, so they may not be in MW",
-                [f"{layout.name}: values [{unit}]" for unit in ("kW", "MW")],
-            )
-        return {at: v * sizes[at] if at in series.shares else v for at, v in values.items()}
 
     def _check(self, case: Case, thermal: Thermal) -> None:
         for fault in case_faults(case):

@@ -20,7 +20,7 @@ def test_the_columns_in_the_docs_are_current():
 
 
 @pytest.mark.parametrize("layout", [*TABLES.values(), SETTING_ROWS], ids=lambda layout: layout.name)
-def test_each_documented_name_is_read_as_its_column(layout):
+def test_each_other_name_is_read_as_its_column(layout):
     for name, column in layout.columns.items():
         for other in filter(None, column.also.split(",")):
             assert layout.read(other.strip()).name == name, other

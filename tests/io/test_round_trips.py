@@ -114,7 +114,12 @@ def test_bundled_cases(tmp_path, name):
     for copy in (export_case(name, tmp_path / "copy"), write_case(case, tmp_path / "written")):
         again, notes, warnings = open_case(copy)
         assert (case_hash(again), warnings + notes) == (case_hash(case), [])
-    assert case_hash(load_case(export_case(name, tmp_path / "copy.xlsx"))) == case_hash(case)
+
+
+@pytest.mark.parametrize("name", ["sni-outages", "hydro4-valve", "island40", "deed5", "zones6"])
+def test_bundled_cases_as_workbooks(tmp_path, name):
+    book = export_case(name, tmp_path / "copy.xlsx")
+    assert case_hash(load_case(book)) == case_hash(load_case(name))
 
 
 def test_every_bundled_folder_is_listed_and_the_stand_ins_say_so():

@@ -332,7 +332,7 @@ CONSTRAINTS = Layout(
     {
         "constraint": _CONSTRAINT,
         "over": Column(
-            None, meaning="`period` (the default), `day` or `case`: what each sum runs over",
+            None, meaning="`period`, `day` or `case`: what each sum runs over",
             also="sobre", default="period",
         ),
         "at_least": Column(
@@ -359,14 +359,15 @@ TERMS = Layout(
     {
         "constraint": _CONSTRAINT._replace(meaning="A name from `constraints`", fallbacks=""),
         "unit": _UNIT._replace(
-            meaning="A resource or a line; or `plant:X`, `technology:X` or `bus:X`", field=""
+            meaning="A resource or a line; or `plant:X`, `technology:X` or `bus:X`",
+            also="resource, line, unidad", field="",
         ),
         "variable": Column(
-            None, meaning="`power` (the default), `on`, `start`, `headroom` or `flow`",
+            None, meaning="`power`, `on`, `start`, `headroom` or `flow`",
             default="power",
         ),
         "coefficient": Column(
-            PLAIN, meaning="What the variable is multiplied by. Empty: 1",
+            PLAIN, "weight/multiplier/coef/coeff", meaning="What the variable is multiplied by",
             also="factor, coeficiente", default=1.0, signed=True,
         ),
     },
