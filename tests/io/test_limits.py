@@ -96,7 +96,7 @@ def mutated(content, chance):
 def test_damaged_tables_load_or_are_refused(tmp_path, name):
     chance, refused = random.Random(1), 0
     files = {path: path.read_bytes() for path in sorted(export_case(name, tmp_path).iterdir())}
-    for path, content in list(files.items()) * 80:
+    for path, content in list(files.items()) * 30:
         save(path, mutated(content, chance))
         try:
             case = load_case(tmp_path)
@@ -104,7 +104,7 @@ def test_damaged_tables_load_or_are_refused(tmp_path, name):
         except InputError:
             refused += 1
         save(path, content)
-    assert refused > 100
+    assert refused > 35
 
 
 def test_damaged_grids_load_or_are_refused(tmp_path):

@@ -284,22 +284,24 @@ def test_what_is_written_reads_back_exactly(tmp_path, change):
         assert not cells & {"=B", "+dc"}
 
 
-@pytest.mark.parametrize("kind", ["bus", "line", "renewable", "store", "reservoir"])
-def test_awkward_names_read_back(tmp_path, kind):
-    case = load_case(system(tmp_path))
-    old = {"bus": "Máximo", "line": "+dc", "renewable": "Wind", "store": "Cell"}.get(kind, "Upper")
+def test_awkward_names_read_back(tmp_path):
+    """In turn, a bus, a line, a renewable, a store and a reservoir each get every name."""
+    case, old = load_case(system(tmp_path)), ["Máximo", "+dc", "Wind", "Cell", "Upper"]
 
-    def renamed(value, name):
+    def renamed(value, new):
         if is_dataclass(value):
-            parts = {f.name: renamed(getattr(value, f.name), name) for f in fields(value)}
+            parts = {f.name: renamed(getattr(value, f.name), new) for f in fields(value)}
             return replace(value, **parts)
         if isinstance(value, tuple):
-            return tuple(renamed(part, name) for part in value)
-        return name if isinstance(value, str) and value == old else value
+            return tuple(renamed(part, new) for part in value)
+        return new.get(value, value) if isinstance(value, str) else value
 
-    for name in {*AWKWARD, "load", "line", "bus", "hour", "Sta. Ana.", "A (kW)"} - {"001"}:
-        named = renamed(case, name)
-        assert case_hash(load_case(write_case(named, tmp_path / "copy"))) == case_hash(named), name
+    more = ["load", "line", "bus", "hour", "scenario", "Sta. Ana.", "A (kW)"]
+    names = sorted({*AWKWARD, *more} - {"001"})
+    for turn in range(len(names)):
+        new = {name: names[turn - 7 * k % len(names)] for k, name in enumerate(old)}
+        named = renamed(case, new)
+        assert case_hash(load_case(write_case(named, tmp_path / "copy"))) == case_hash(named), new
 
 
 def test_every_field_of_the_model_has_a_column():
