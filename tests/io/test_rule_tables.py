@@ -103,8 +103,10 @@ def test_the_forms_of_the_other_tables(case, tmp_path, form):
         read = load_case(workbook(tmp_path / "plan.xlsx", sheets, as_text))
     elif form == "mapping":
         renamed = {
+            "scenarios": [*RULES["scenarios"], ["Total", 4]],
+            "commitment": with_cell(RULES["commitment"], 2, "period", "-"),
             "profiles": [["period", "Wind", "member"], *RULES["profiles"][1:]],
-            "demand": [["member", "period", "demand"], *RULES["demand"][1:]],
+            "demand": [["member", "period", "demand"], *RULES["demand"][1:], ["Total", 5, 601]],
             "weights": [["rule", "unit", "variable", "k"], *RULES["terms"][1:]],
             "ffjax-mapping.txt": "terms = weights.csv\nterms: rule = constraint\n"
             "terms: k = coefficient\nprofiles: member = scenario\ndemand: member = scenario\n",
@@ -165,6 +167,8 @@ def test_the_hash_covers_the_new_tables(tmp_path):
         ("terms", 2, "variable", "on", "'L1' has no variable on; it has flow"),
         ("terms", 3, "unit", "Cell", "has headroom if gives_reserve is 1"),
         ("terms", 2, "variable", "energy", "not one of power, on, start, headroom, flow"),
+        ("terms", 1, "coefficient", "n/a", "not a number"),
+        ("terms", 1, "coefficient", "-", "not a number"),
         ("terms", 3, "coefficient", -1, "headroom must be above 0"),
         ("constraints", 1, "at_least", 5000, "at_least 5000 is above at_most 4000.5"),
         ("constraints", 1, "at_most", "", "needs at_least or at_most"),

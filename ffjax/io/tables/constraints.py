@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from ffjax.io import limits
 from ffjax.io.cells.names import Roster, is_escaped, name_fault, plain_text, tidy
@@ -102,7 +103,7 @@ def _read_terms(table: Table, constraints: Roster, case: Case) -> dict[str, tupl
         table.text("constraint"),
         table.text("unit"),
         _choices(table, "variable", VARIABLES),
-        read_field(table, "coefficient"),
+        table.read("coefficient", partial(_coefficient, table), math.nan),
         strict=True,
     )
     sums: dict[str, list[Term]] = {}
@@ -126,6 +127,11 @@ def _read_terms(table: Table, constraints: Roster, case: Case) -> dict[str, tupl
         limits.check_terms(table.sheet.label, count := count + len(names))
         terms += [Term(name, variable, coefficient) for name in names]
     return {name: tuple(terms) for name, terms in sums.items()}
+
+
+def _coefficient(table: Table, cell: str) -> float:
+    """Only an empty cell is 1: a dash or "n/a" could as well mean 0."""
+    return table.number("coefficient", cell) if cell else 1.0
 
 
 class _Resources:

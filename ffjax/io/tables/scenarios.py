@@ -13,11 +13,11 @@ import numpy as np
 from ffjax.io import limits
 from ffjax.io.cells.names import Roster, is_escaped, name_fault, plain_text, tidy
 from ffjax.io.cells.periods import Timeline, filled_down
+from ffjax.io.cells.words import words
 from ffjax.io.findings import listing, quoted
 from ffjax.io.tables.demand import choose_period_column, read_periods
 from ffjax.io.tables.fields import read_field
 from ffjax.io.tables.table import Table
-from ffjax.io.tables.unknown import is_summary
 from ffjax.model.uncertainty import check_scenarios
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ class ScenarioNames:
         self.names: Sequence[str] = []
         self.probability: list[float] | None = None
         named = [table for table in tables if any(_cells(table))]
+        for table in named:
+            _drop_total(table)
         if listed and listed.rows and listed.has("scenario", "probability"):
             self._read_list(listed)
             if not named and len(self.names) > 1:
@@ -57,9 +59,7 @@ class ScenarioNames:
             named[0].note(f"names one scenario, {quoted(self.names[0])}, so it is a plain case")
 
     def _read_list(self, table: Table) -> None:
-        cells = table.text("scenario")
-        totals = {n for n, cell in enumerate(cells) if is_summary(cell) and "total" in cell.lower()}
-        table.drop(totals, "the totals")
+        _drop_total(table)
         self.names = read_field(table, "scenario")
         self.probability = read_field(table, "probability")
         if math.fsum(self.probability) == 0:
@@ -109,6 +109,13 @@ class ScenarioNames:
             message = f"scenario {quoted(self.names[lacking])} {fault}"
             table.findings.error(table.sheet.label, message, table.sheet.label)
         return None if table.findings.count > before else Rows(timeline, at)
+
+
+def _drop_total(table: Table) -> None:
+    """Drop a last row whose scenario is "Total", unless other rows have that scenario too."""
+    *others, last = table.text("scenario")
+    if others and words(last) == ["total"] and last not in others:
+        table.drop({len(others)}, "the total")
 
 
 def _cells(table: Table) -> Sequence[str]:

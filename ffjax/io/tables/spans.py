@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from ffjax.io.cells.numbers import Unreadable
+from ffjax.io.cells.numbers import DASHES, Unreadable
 from ffjax.io.cells.periods import Timeline, read_label
 from ffjax.io.cells.words import words
 from ffjax.io.findings import quoted
@@ -39,7 +39,7 @@ def read_spans(table: Table, timeline: Timeline | None) -> list[slice | None]:
 
 def _span(table: Table, name: str, timeline: Timeline, cell: str) -> range:
     """The periods that a cell names. An empty one leaves that end open."""
-    if not cell:
+    if not cell or cell in DASHES:
         return range(timeline.length)
     begin, dash, end = cell.partition("-")
     if name == "period" and timeline.numbered and dash and begin.strip().isdigit():
