@@ -2,6 +2,8 @@
 PYTHON ?= $(firstword $(foreach name,python3 python3.13 python3.12 python3.11,$(shell \
 	$(name) -c 'import sys; (3, 11) <= sys.version_info[:2] <= (3, 13) and print("$(name)")' 2>/dev/null)))
 BIN := .venv/bin
+# A file's tests share fixtures and compiled programs, so they stay on one worker.
+PYTEST := -q -n auto --dist loadfile --no-loadscope-reorder
 
 .PHONY: run test test-lowest test-newest lint bench gpu-check
 
@@ -9,7 +11,7 @@ run: .venv/has-ffjax
 	$(BIN)/ffjax $(ARGS)
 
 test: .venv/has-dev
-	$(BIN)/pytest -q -n auto $(ARGS)
+	$(BIN)/pytest $(PYTEST) $(ARGS)
 
 # The oldest Python, with the lowest version of each dependency that pyproject.toml allows.
 test-lowest: $(BIN)/uv
@@ -18,12 +20,12 @@ test-lowest: $(BIN)/uv
 		--requirements pyproject.toml --extra bbob --extra pypsa --extra rivals \
 		--extra slurm --extra tune
 	$(BIN)/uv pip install --quiet --python .venv-lowest --editable ".[dev]"
-	.venv-lowest/bin/pytest -q -n auto $(ARGS)
+	.venv-lowest/bin/pytest $(PYTEST) $(ARGS)
 
 test-newest: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python 3.13 .venv-newest
 	$(BIN)/uv pip install --quiet --python .venv-newest --editable ".[dev]"
-	.venv-newest/bin/pytest -q -n auto $(ARGS)
+	.venv-newest/bin/pytest $(PYTEST) $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 import re
 import threading
 import time
@@ -48,7 +49,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 2,
 }
 _QUICK_OPTIONS: dict[str, Any] = {
-    # For a program whose `static` says `quick_compile`: a third less wait, a tenth more to run.
+    # A third less wait, and up to twice as long to run. For a program whose `static` says
+    # `quick_compile`, and for all with FFJAX_QUICK_COMPILE=1.
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
 }
@@ -222,15 +224,16 @@ class Runner:
         leaves, tree = jax.tree.flatten(arrays)
         shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
         find: Callable[[], Compiled | cache.Loaded | _Throttled]
+        quick = os.environ.get("FFJAX_QUICK_COMPILE") == "1"
         if _is_external(identity):
             key, kept = (function, static, tree, shapes, tuple(on), x64), self._external
-            find = partial(self._by_lowering, on, trace)
+            find = partial(self._by_lowering, on, trace, quick)
         else:
-            key = repr((function.__module__, function.__qualname__, static, tree, shapes, on, x64))  # type: ignore[assignment]
-            kept = _loaded
-            quick = (
+            quick |= (
                 _wants_quick_compile(static) and sum(leaf.size for leaf in leaves) <= _SMALL_ARRAYS
             )
+            name = function.__module__, function.__qualname__
+            key, kept = repr((name, static, tree, shapes, on, x64, quick)), _loaded  # type: ignore[assignment]
             find = partial(self._by_name, str(key), on, trace, quick)
         own = Future[Executable]()
         with _lock:
@@ -265,17 +268,18 @@ class Runner:
         return cache.fetch(name, on, lambda: self._build(trace().lower(), quick), _release_caller)
 
     def _by_lowering(
-        self, on: Sequence[jax.Device], trace: Callable[[], Traced]
+        self, on: Sequence[jax.Device], trace: Callable[[], Traced], quick: bool
     ) -> Compiled | cache.Loaded | _Throttled:
         lowered = trace().lower()
         text = lowered.as_text()
-        name, build = hashlib.sha256(text.encode()).hexdigest(), partial(self._build, lowered)
+        name = repr((hashlib.sha256(text.encode()).hexdigest(), quick))
+        build = partial(self._build, lowered, quick)
         # The text does not say which Python function a callback calls.
         fetch = partial(cache.fetch, name, on, build, tree=lowered.out_tree)
         found = build() if "callback" in text else fetch()
         return _Throttled(found) if _BATCHED_LAPACK.search(text) else found
 
-    def _build(self, lowered: Lowered, quick: bool = False) -> Compiled:
+    def _build(self, lowered: Lowered, quick: bool) -> Compiled:
         _release_caller()
         x64 = jax.config.jax_enable_x64
 

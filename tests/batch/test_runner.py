@@ -76,6 +76,15 @@ def test_a_run_ends_the_same_on_any_number_of_cores(monkeypatch, lanes, time_lim
     assert [seed for seed, _ in alone] == list(range(70)) and len(dict(map(reversed, alone))) > 20
 
 
+@pytest.mark.parametrize("name", ["sni-weekday", "valve13"])
+def test_the_suites_quick_compilation_finds_what_the_full_one_does(monkeypatch, name):
+    costs = []
+    for quick in "01":
+        monkeypatch.setenv("FFJAX_QUICK_COMPILE", quick)
+        costs.append(ffjax.solve(ffjax.load_case(name), polish=False).cost)
+    assert costs[0] == pytest.approx(costs[1], rel=1e-4)
+
+
 def test_a_slow_core_holds_up_no_other(monkeypatch):
     monkeypatch.setattr(devices, "lanes", lambda platform: 2)
     centre = np.full(3, 0.3, np.float32)
@@ -124,7 +133,7 @@ def test_a_stored_program_is_not_built_again_unless_damaged(tmp_path, monkeypatc
 
 
 def test_a_batch_that_exhausts_memory_is_split_and_nothing_is_lost(monkeypatch):
-    solver = Solver(ffjax.load_case("valve3"), "paper", "cpu")
+    solver = Solver(ffjax.load_case("valve13"), "guided", "cpu")
     runs = [solver.resolve(Swarm(fireflies=4, iterations=5), seed) for seed in range(9)]
     real, widths = Kernel._call, []
 
