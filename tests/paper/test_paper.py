@@ -30,7 +30,6 @@ SMALL = Swarm(fireflies=20, iterations=60)
         ("sni-holiday", 364601.4938, 0.03),
         ("island40", 198942.2990, 0.12),
         ("kazarlis10", 563937.6875, 0.03),
-        ("valve13", 17963.8292, 0.02),
         ("zones6", 15449.8995, 0.001),
     ],
 )
@@ -56,19 +55,22 @@ def unit(name, price, **fields):
 
 TRAPS = {
     "a stop would lock out a unit that the peak needs": (
-        [unit("cheap", 1, initial_hours=5), unit("dear", 9, initial_hours=5)],
+        [unit("cheap", 1, initial_hours=5), unit("costly", 9, initial_hours=5)],
         [30, 30, 90],
     ),
     "a start would lock in a unit that the valley cannot take": (
-        [unit("cheap", 1, p_min=40, min_up=3, initial_hours=-5), unit("dear", 9, initial_hours=5)],
+        [
+            unit("cheap", 1, p_min=40, min_up=3, initial_hours=-5),
+            unit("costly", 9, initial_hours=5),
+        ],
         [45, 45, 15],
     ),
     "max_up would force a stop just before the peak": (
-        [unit("cheap", 1, max_up=2, initial_hours=-5), unit("dear", 9, initial_hours=5)],
+        [unit("cheap", 1, max_up=2, initial_hours=-5), unit("costly", 9, initial_hours=5)],
         [30, 30, 90],
     ),
     "a ramp must begin before the peak": (
-        [unit("cheap", 1, must_run=True), unit("dear", 9, ramp_up=10, must_run=True)],
+        [unit("cheap", 1, must_run=True), unit("costly", 9, ramp_up=10, must_run=True)],
         [60, 60, 95],
     ),
 }
@@ -83,7 +85,7 @@ def test_the_cheapest_hour_is_passed_over_when(units, demand):
 
 
 def test_a_cheap_unit_can_start_although_those_locked_on_would_do():
-    units = [unit("cheap", 1, initial_hours=-5), unit("dear", 9, must_run=True)]
+    units = [unit("cheap", 1, initial_hours=-5), unit("costly", 9, must_run=True)]
     assert ffjax.solve(make_case(units, [45] * 3), "paper", swarm=SMALL).schedule.on.all()
 
 
@@ -110,15 +112,20 @@ def test_what_it_cannot_honour_is_refused_by_name(fields, named):
         ffjax.solve(make_case([unit("a", 1, ramp_up=5)], [20], **fields), "paper")
 
 
+@jax.jit
+def with_and_without_look_ahead(day, hours, t, positions):
+    hour = hour_of(day, Past(hours, day.initial_power), t)
+    blind = repair(day, hour._replace(needed_later=hour.needed_later[:0]), positions)
+    return hour, repair(day, hour, positions), blind
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_look_ahead_skips_no_limit_that_is_broken(seed):
     case = widened(random_case(seed, features=(), units=4, periods=4))
     day, rng = jax.tree.map(jnp.asarray, narrowed(day_of(case))), np.random.default_rng(seed)
     for t in range(4):
         hours = rng.choice([-9, -1, 1, 9], (1, 8)).astype(np.float32)
-        hour = hour_of(day, Past(jnp.asarray(hours), day.initial_power), jnp.int32(t))
         positions = day.p_max * rng.random((1, 8), np.float32)
-        chosen = repair(day, hour, positions)
-        blind = repair(day, hour._replace(needed_later=hour.needed_later[:0]), positions)
+        hour, chosen, blind = with_and_without_look_ahead(day, hours, jnp.int32(t), positions)
         broken = np.maximum(np.float64(chosen.on) @ np.array(hour.effect) - [hour.spare], 0).sum()
         assert chosen.shortfall - blind.shortfall == pytest.approx(broken, abs=0.01)

@@ -51,6 +51,8 @@ class DayState(NamedTuple):
     """The day that results if no swarm moves: each hour takes the best of its first population."""
     curve: Float[Array, " generation"]
     evaluations: Int[Array, " firefly"]
+    history: dict[str, Array] | None = None
+    """What the last period's swarm recorded, if anything."""
 
 
 class Hourly:
@@ -115,6 +117,7 @@ def blank(sizes: DaySizes, day: Day, settings: Settings) -> DayState:
         plan,
         jnp.zeros(sizes.iterations + 1, jnp.float32),
         jnp.zeros(sizes.fireflies, jnp.int32),
+        loop.blank(settings, sizes.fireflies, day.p_max.shape[1], sizes.iterations).history,
     )
 
 
@@ -125,7 +128,7 @@ def advance(sizes: DaySizes, day: Day, settings: Settings, state: DayState, span
         last = 1 + (fewest if span.rushed else sizes.iterations)
     units = day.p_max.shape[1]
 
-    def swarm(t: Array, plan: Decided, generations: Any) -> tuple[Decided, Array]:
+    def swarm(t: Array, plan: Decided, generations: Any) -> tuple[Decided, Array, Any]:
         past = loop.either(t == 0, Past(day.times.initial_hours, day.initial_power), plan.past)
         hour = hour_of(day, past, t)
         ceiling = big_m(day.physics, hour.low, hour.high) + jnp.abs(hour.start_cost).sum()
@@ -142,22 +145,25 @@ def advance(sizes: DaySizes, day: Day, settings: Settings, state: DayState, span
         )
         own = settings._replace(seed=fold(settings.seed, t))
         empty = loop.blank(own, sizes.fireflies, units, sizes.iterations)
-        flown = loop.fly(problem, own, empty, Span(0, generations))
-        chosen = repair(day, hour, flown.best[None])
-        flying = jnp.arange(sizes.iterations + 1, dtype=jnp.int32) < generations
-        curve = jnp.where(flying, flown.curve, flown.best_cost)
-        return _extended(plan, past, t, chosen), jnp.where(curve < ceiling, curve, jnp.nan)
+        last_state = loop.fly(problem, own, empty, Span(0, generations))
+        chosen = repair(day, hour, last_state.best[None])
+        has_run = jnp.arange(sizes.iterations + 1, dtype=jnp.int32) < generations
+        curve = jnp.where(has_run, last_state.curve, last_state.best_cost)
+        curve = jnp.where(curve < ceiling, curve, jnp.nan)
+        return _extended(plan, past, t, chosen), curve, last_state.history
 
     def one_hour(t: Array, state: DayState) -> DayState:
         if span.trips is not None:
-            (best, curve), (first, _) = swarm(t, state.best, last), swarm(t, state.first, 1)
-            return DayState(best, first, state.curve + curve, state.evaluations + last)
+            best, curve, history = swarm(t, state.best, last)
+            first, _, _ = swarm(t, state.first, 1)
+            return DayState(best, first, state.curve + curve, state.evaluations + last, history)
         # Both plans go through one copy of the swarm's code, which halves the compilation.
         both = jax.tree.map(lambda *leaves: jnp.stack(leaves), state.best, state.first)
         generations = jnp.stack([last, jnp.ones_like(last)])
-        both, curves = lax.map(lambda job: swarm(t, *job), (both, generations))
+        both, curves, histories = lax.map(lambda job: swarm(t, *job), (both, generations))
         best, first = (jax.tree.map(lambda leaf, at=at: leaf[at], both) for at in range(2))
-        return DayState(best, first, state.curve + curves[0], state.evaluations + last)
+        history = jax.tree.map(lambda leaf: leaf[0], histories)
+        return DayState(best, first, state.curve + curves[0], state.evaluations + last, history)
 
     return span.repeat(one_hour, state)
 
