@@ -13,9 +13,10 @@ from tests.outputs.references import over_valve_points, over_zones
 from tests.truth.cases import make_case, random_case
 
 
-def outcomes(case, runs):
+def outcomes(case):
+    """Always as many runs, so that cases of one size share a compiled program."""
     solver = Solver(case)
-    planned = [solver.resolve(Swarm(), seed) for seed in range(runs)]
+    planned = [solver.resolve(Swarm(), seed) for seed in range(9)]
     return [outcome for batch in solver.run(planned, Limits()) for outcome in batch]
 
 
@@ -31,7 +32,7 @@ def outcomes(case, runs):
 )
 def test_the_median_run_reaches_the_best_known_cost(name, best_known):
     case = ffjax.load_case(name)
-    found = outcomes(case, 9)
+    found = outcomes(case)
     assert np.median([outcome.cost for outcome in found]) == pytest.approx(best_known, rel=1e-6)
     best = min(found, key=lambda outcome: outcome.cost)
     assert best.curve[0] == pytest.approx(best.initial_cost, rel=2e-6)
@@ -48,14 +49,14 @@ def test_the_median_run_reaches_the_best_known_cost(name, best_known):
 def test_other_demands_and_sizes_match_dynamic_programming(name, copies, demand):
     units = ffjax.load_case(name).units * copies
     case = make_case([replace(unit, name=f"G{at}") for at, unit in enumerate(units)], [demand])
-    best = min(outcome.cost for outcome in outcomes(case, 8))
+    best = min(outcome.cost for outcome in outcomes(case))
     assert best == pytest.approx(over_valve_points(units, demand), rel=1e-6)
 
 
 @pytest.mark.parametrize(("name", "demand"), [("zones6", 750), ("zones15", 2300)])
 def test_other_demands_match_a_search_of_every_choice_of_zones(name, demand):
     case = replace(ffjax.load_case(name), demand=np.array([float(demand)]))
-    assert min(o.cost for o in outcomes(case, 4)) == pytest.approx(over_zones(case), rel=1e-6)
+    assert min(o.cost for o in outcomes(case)) == pytest.approx(over_zones(case), rel=1e-6)
 
 
 def test_the_search_prices_outputs_as_the_checker_does():

@@ -45,10 +45,10 @@ def test_the_commitment_of_the_smooth_case_is_left_for_a_cheaper_one():
 
 def test_a_fixed_commitment_is_kept():
     case = valve_fleet(0, periods=8)
-    free = search(case, np.ones((8, 4)))
+    free = search(case, np.ones((8, 4)), iterations=1000)
     fixed = np.full((8, 4), -1, np.int8)
     fixed[6:, :2] = ~free.schedule.on[6:, :2]
-    found = search(replace(case, fixed=fixed), free.schedule.on)
+    found = search(replace(case, fixed=fixed), free.schedule.on, iterations=1000)
     assert (found.schedule.on[6:, :2] == fixed[6:, :2]).all()
     assert found.cost > free.cost
 

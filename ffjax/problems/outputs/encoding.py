@@ -14,6 +14,7 @@ from ffjax.model.ramps import envelope
 from ffjax.problems.base import Found
 from ffjax.problems.outputs import search
 from ffjax.problems.outputs.decode import decode_outputs
+from ffjax.problems.outputs.emissions import capped_space, has_curved_cap
 from ffjax.problems.outputs.physics import narrowed
 from ffjax.problems.outputs.space import Space, space_of, widened
 from ffjax.problems.outputs.supply import COUPLING, Blocks
@@ -29,10 +30,17 @@ def is_free(case: Case) -> bool:
     return not (case.must_on | case.must_off).all()
 
 
+def is_coupled(case: Case) -> bool:
+    """Whether the case has something that the swarm cannot price exactly."""
+    return bool(
+        case.features & COUPLING - ({Feature.EMISSION_CAP} if has_curved_cap(case) else set())
+    )
+
+
 def defaults(case: Case) -> Run:
     """Settings by the kind and size of the case."""
     size = min(len(case.units), 400) * (2 if len(case.demand) > 1 else 1)
-    if is_free(case) and not case.features & COUPLING:  # a commitment is shared whole or not at all
+    if is_free(case) and not is_coupled(case):  # a commitment is shared whole
         iterations, gamma, beta0, beta_min = max(1500, 10 * size), 1.0, 1.0, 1.0
     elif len(case.demand) > 1 and Feature.RAMPS in case.features:  # neighbours share good hours
         iterations, gamma, beta0, beta_min = max(1000, 10 * size), 100.0, 1.0, 0.005
@@ -78,7 +86,8 @@ class OutputEncoding:
         if free := is_free(case):
             # Valve points and zones often favour more units on than the smooth case does.
             commitments = np.concatenate([commitments[: SEEDS - 1], ~case.must_off[None]])
-        self._space = space_of(case, commitments, self._blocks.supply, free=free)
+        arrays = capped_space if has_curved_cap(case) else space_of
+        self._space = arrays(case, commitments, self._blocks.supply, free=free)
 
     def program(self, fireflies: int, iterations: int) -> Program:
         return program_of(self._case, self._space, fireflies, iterations)

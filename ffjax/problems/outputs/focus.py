@@ -41,7 +41,7 @@ def focus_of(
         points = np.linspace(low, high, _POINTS)
         corners = laws.valve_point(physics, points[1:-1]).clip(low, high)
         points[1:-1] = np.where(cusped, corners, points[1:-1])
-        regret, best = _regret(physics, points, on, load)
+        regret, best = regrets(physics, points, laws.running_cost(physics, points), on, load)
         second_best = np.where((np.abs(points - best) > 1e-6) & cusped, regret, np.inf).min(axis=0)
         doubts, count = np.sort(second_best, axis=1), FEWEST
         while count < cusped.sum():
@@ -54,15 +54,15 @@ def focus_of(
     return Focus(bottoms, tops, np.maximum(free / STEPS, 1.5)[..., None])
 
 
-def _regret(
+def regrets(
     physics: Physics,
     points: Float[np.ndarray, "point period unit"],
+    cost: Float[np.ndarray, "point period unit"],
     on: Bool[np.ndarray, "period unit"],
     load: Float[np.ndarray, " period"],
 ) -> tuple[Float[np.ndarray, "point period unit"], Float[np.ndarray, "period unit"]]:
     """What each output loses against the unit's best one at the price that clears the hour, and
     that best one."""
-    cost = np.asarray(laws.running_cost(physics, points))
     steps = np.diff(points, axis=0)
     steepest = np.abs(np.diff(cost, axis=0)[steps > 1e-6] / steps[steps > 1e-6]).max(initial=1)
     price, stride, gain = np.zeros((len(load), 1)), 2 * steepest, np.ones(on.shape)

@@ -63,14 +63,19 @@ def problem(space: Space, rules: Rules, fireflies: int, ramped: bool, reach: Sca
         old = jnp.where(fresh, new, jnp.where(bounds.on[0], parent, 0))
 
         options = horizon.choices(space, bounds, ramped, jnp.stack([old, new]))
-        options = Choices(*map(jnp.add, options, _switches(rules, *states)))
-        before = laws.penalised(*horizon.along(options, jnp.zeros_like(changed)), space.big_m)
+        starts = _switches(rules, *states)
+        options = options._replace(
+            cost=options.cost + starts.cost, shortfall=options.shortfall + starts.shortfall
+        )
+        before = laws.penalised(
+            *horizon.along(space, options, jnp.zeros_like(changed)), space.big_m
+        )
         tries = (kind[..., 0] < TRIALS) & (rank != jnp.argmin(before))[None]
         allowance = rules.unit_cost * ALLOWANCE * kind[..., 0] / TRIALS
         path = horizon.splice(space, options, jnp.where(tries & changed, -allowance, 0))
         days = jnp.where(bounds.on, jnp.stack([old, new]), off[None])
         kept = moves.positions_of(jnp.where(path[..., None], days[1], days[0]))
-        return kept, laws.penalised(*horizon.along(options, path), space.big_m)
+        return kept, laws.penalised(*horizon.along(space, options, path), space.big_m)
 
     return Problem(
         start,

@@ -20,6 +20,8 @@ Path = Bool[Array, "period firefly"]
 
 _DOUBT = 0.15
 """The share of the response's quadratic term over which its kink is smoothed, for its error."""
+_PRICE_FACTORS = (0.0, 0.1, 0.2, 0.4, 0.7, 1.0, 1.4, 2.5, 30.0)
+"""The multiples of a cap's price at which days are spliced."""
 _ROUNDING = 2e-4
 """MW by which float32 may overstep a limit, before it is decoded."""
 
@@ -31,6 +33,8 @@ class Choices(NamedTuple):
     cost: Float[Array, "#earlier later period firefly"]
     shortfall: Float[Array, "#earlier later period firefly"]
     """The MW by which it misses the rules."""
+    emitted: Float[Array, "1 later period firefly"] | None = None
+    """Tonnes, if they are capped."""
 
 
 def decode(space: Space, bounds: Bounds, ramped: bool, asked: Days, radius: Days) -> Days:
@@ -77,26 +81,52 @@ def choices(space: Space, bounds: Bounds, ramped: bool, both: Array) -> Choices:
         cost, shortfall = jax.vmap(partial(judge, jax.tree.map(lambda t: t[0], bounds)))(both)
     else:
         cost, shortfall = jax.vmap(judge)(bounds, both)
-    return Choices(cost[None], shortfall[None] + _join(space, bounds, ramped, both))
+    options = Choices(cost[None], shortfall[None] + _join(space, bounds, ramped, both))
+    if space.cap is None:
+        return options
+    tonnes = jax.vmap(jax.vmap(partial(laws.running_cost, space.cap.curves)))(both)
+    return options._replace(emitted=jnp.where(bounds.on, tonnes, 0).sum(axis=3)[None])
 
 
 def splice(space: Space, options: Choices, bias: Hourly | float = 0.0) -> Path:
     """Each firefly's best mix of its old and its new periods, if each new one cost `bias` more."""
-    cost, shortfall = options
+    bias = jnp.broadcast_to(bias, options.cost.shape[2:])
+    if space.cap is None or options.emitted is None:
+        return _cheapest(space, options, bias)
+
+    # A cap ties the periods together. Each of several prices on emissions gives a mix, and the
+    # cheapest mix that keeps the cap wins. The old day is one of them.
+    def price_of(path: Path) -> Totals:
+        cost, shortfall = along(space, options, path)
+        return laws.penalised(cost + jnp.where(path, bias, 0).sum(axis=0), shortfall, space.big_m)
+
+    added = space.cap.price * (options.emitted[0, 1] - options.emitted[0, 0])
+    factors = jnp.array(_PRICE_FACTORS, jnp.float32)
+    paths = jax.vmap(lambda factor: _cheapest(space, options, bias + (factor - 1) * added))(factors)
+    paths = jnp.concatenate([paths, jnp.zeros_like(paths[:1])])
+    best = jnp.argmin(jax.vmap(price_of)(paths), axis=0)
+    return jnp.take_along_axis(paths, best[None, None], axis=0)[0]
+
+
+def _cheapest(space: Space, options: Choices, bias: Hourly) -> Path:
     # Relative to the old day, so that one period's penalty does not round the others away.
-    change = (cost - cost[:1, :1]).at[:, 1].add(jnp.broadcast_to(bias, cost[:1, 0].shape))
-    loss = change + space.big_m * (shortfall - shortfall[:1, :1])
+    change = (options.cost - options.cost[:1, :1]).at[:, 1].add(bias[None])
+    loss = change + space.big_m * (options.shortfall - options.shortfall[:1, :1])
     return _best_path(loss) if len(loss) > 1 else loss[0, 1] <= 0
 
 
-def along(options: Choices, path: Path) -> tuple[Totals, Totals]:
-    """The cost of each spliced day, and the MW that it misses."""
+def along(space: Space, options: Choices, path: Path) -> tuple[Totals, Totals]:
+    """The cost of each spliced day, and the MW or tonnes by which it misses the rules."""
 
     def total(table: Array) -> Totals:
         own = jnp.where(jnp.roll(path, 1, 0)[None], table[-1], table[0])
         return jnp.where(path, own[1], own[0]).sum(axis=0)
 
-    return total(options.cost), total(options.shortfall)
+    cost, shortfall = total(options.cost), total(options.shortfall)
+    if space.cap is None or options.emitted is None:
+        return cost, shortfall
+    emitted = total(options.emitted)
+    return cost - space.cap.price * emitted, shortfall + jnp.maximum(emitted - space.cap.tonnes, 0)
 
 
 def imbalance_cost(space: Space, power: Days) -> Totals:

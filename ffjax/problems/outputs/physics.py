@@ -62,13 +62,13 @@ class Physics(NamedTuple):
     p_min: Outputs
     fixed: Outputs
     linear: Outputs
-    quadratic: Outputs | None
-    cubic: Outputs | None
-    exponentials: Exponentials | None
-    kinks: Kinks | None
-    valves: Valves | None
-    zones: Zones | None
-    losses: Losses | None
+    quadratic: Outputs | None = None
+    cubic: Outputs | None = None
+    exponentials: Exponentials | None = None
+    kinks: Kinks | None = None
+    valves: Valves | None = None
+    zones: Zones | None = None
+    losses: Losses | None = None
 
 
 def physics_of(case: Case) -> Physics:

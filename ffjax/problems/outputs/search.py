@@ -98,7 +98,7 @@ def _one_commitment(sizes: Sizes, space: Space, reach: Scalar) -> Problem:
         bias = 0.0 if space.response is None else _exchanges(space, sizes.fireflies, fold(key, 3))
         path = horizon.splice(space, options, bias)
         power = jnp.where(path[..., None], new, old)
-        cost, shortfall = horizon.along(options, path)
+        cost, shortfall = horizon.along(space, options, path)
         cost += space.fixed_cost
         if space.response is not None:
             cost += horizon.imbalance_cost(space, power)

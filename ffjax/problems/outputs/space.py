@@ -35,6 +35,16 @@ class Bounds(NamedTuple):
     """The most change from the period before; unlimited in the first period and across a switch."""
 
 
+class Cap(NamedTuple):
+    """A limit on the tonnes emitted over all periods."""
+
+    curves: Physics
+    """Their `running_cost` is the tonnes that a period on emits."""
+    price: Float[Any, ""]
+    """What the search's costs charge for a tonne, beyond the case's own price."""
+    tonnes: Float[Any, ""]
+
+
 class Space(NamedTuple):
     """The columns are the units, then the blocks of the other supply, then idle ones."""
 
@@ -59,6 +69,7 @@ class Space(NamedTuple):
     responding: Bool[Any, "1 unit"] | None
     """The column of the block that `response` describes: the first."""
     cuts: BendersCuts | None = None
+    cap: Cap | None = None
 
 
 def widened(case: Case, blocks: int = 0) -> Case:
