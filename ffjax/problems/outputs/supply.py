@@ -14,6 +14,7 @@ COUPLING = frozenset(
         Feature.RESERVOIRS,
         Feature.EMISSION_CAP,
         Feature.RESERVE_SHORTFALL,
+        Feature.CONSTRAINTS,
     }
 )
 """The features that the swarm over outputs cannot price exactly."""
@@ -54,7 +55,7 @@ class BendersCuts(NamedTuple):
 
 
 class Blocks:
-    """The renewables and shed load of a one-bus case. Those with the same costs are one block."""
+    """The renewables, shed load and surplus of one bus. Those with equal costs are one block."""
 
     def __init__(self, case: Case) -> None:
         columns = [(r.p_min, r.p_max) for r in case.curtailable]
@@ -63,6 +64,10 @@ class Blocks:
             load = np.maximum(case.net_demand, 0)
             columns.append((0 * load, load))
             prices.append(np.full(len(load), case.unserved_cost * case.step_hours))
+        if case.surplus_cost is not None:
+            most = case.available.sum(axis=1) + case.curtailable_range[1] - case.net_demand
+            columns.append((-np.maximum(most, 0), 0 * most))
+            prices.append(np.full(len(most), -case.surplus_cost * case.step_hours))
         periods = len(case.demand)
         self._low, self._high = np.reshape(columns, (-1, 2, periods)).transpose(1, 2, 0)
         price, block = np.unique(np.reshape(prices, (-1, periods)), axis=0, return_inverse=True)
