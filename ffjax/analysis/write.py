@@ -14,8 +14,10 @@ from matplotlib.figure import Figure
 from ffjax.analysis.comparison import Comparison, comparisons
 from ffjax.analysis.figures.canvas import styled
 from ffjax.analysis.figures.comparison import running_time_figures
+from ffjax.analysis.figures.front import front_figure
 from ffjax.analysis.figures.scenarios import scenario_figures
 from ffjax.analysis.figures.sweep import sweep_figures
+from ffjax.analysis.front import fronts
 from ffjax.analysis.pool import Pool
 from ffjax.analysis.scenarios import scenario_sets
 from ffjax.analysis.summary import Instance, summarise
@@ -39,7 +41,8 @@ def write_figures(folder: ResultFolder) -> list[Path]:
     with styled():
         # A comparison draws the running times itself.
         alone = {} if compared or ecdf is None else running_time_figures(ecdf)
-        for name, figure in chain(_draw(folder, instances, compared), alone.items()):
+        drawn = chain(_draw(folder, instances, compared), _fronts(folder, instances), alone.items())
+        for name, figure in drawn:
             written.append(folder.path / FIGURES / f"{name}.png")
             with replacing(written[-1]) as partial:
                 FigureCanvasAgg(figure).print_png(partial, pil_kwargs={"compress_level": 3})
@@ -64,6 +67,15 @@ def _draw(
         prefix = f"{number}-{name}-" if len(instances) > 1 else ""
         for kind, figure in sweep_figures(SweepView(folder, instance)):
             yield prefix + kind, figure
+
+
+def _fronts(folder: ResultFolder, instances: list[Instance]) -> Iterator[tuple[str, Figure]]:
+    """Write front.csv if the emission price or cap was swept, and draw each front."""
+    if tables := fronts(folder, instances):
+        points = pd.concat(tables).query("on_front").drop(columns="on_front")
+        _write_table(folder.path / "front.csv", points)
+    for number, table in enumerate(tables[:MOST_INSTANCES], start=1):
+        yield f"{number}-front" if len(tables) > 1 else "front", front_figure(table)
 
 
 def _write_comparisons(path: Path, compared: list[Comparison]) -> None:
