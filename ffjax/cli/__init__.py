@@ -62,7 +62,7 @@ Results
 Hydra's flags work too: --cfg job, --config-dir DIR, hydra/launcher=submitit_slurm, --hydra-help.
 Exit status: 0 done, 1 violations found, 2 bad input, 3 no feasible schedule, 4 tasks lost."""
 
-COMMANDS = ("inspect", "verify", "report", "track", "ui", "cases")
+COMMANDS = ("inspect", "verify", "report", "compare", "rerun", "export", "track", "ui", "cases")
 
 
 def command() -> NoReturn:

@@ -15,13 +15,15 @@ from ffjax.cli.compose import Composer, config_errors
 from ffjax.cli.grid import SweepGrid, flatten, interpolates, resolved
 from ffjax.cli.paths import escape, quote
 from ffjax.cli.request import OutputPath
-from ffjax.cli.solve import carry_out, environment
+from ffjax.cli.solve import Session, carry_out, environment
 from ffjax.cli.terminal import warn
 from ffjax.errors import FfjaxError, InputError
 from ffjax.results.claim import HYDRA_SWEEP, locked
 from ffjax.results.folder import MANIFEST
-from ffjax.study.plan import plan
-from ffjax.study.settings import Point, checked
+from ffjax.study.preparation import placed, planned
+from ffjax.study.recipe import OF_THE_COMMAND, Grid, Recipe
+from ffjax.study.settings import checked
+from ffjax.tracking.credentials import without_credentials
 
 _URI_VARIABLE = "FFJAX_TRACKING_URI"
 
@@ -35,7 +37,12 @@ def sweep_job_by_job(
     if "case" in grid.sweeps:  # Hydra knows nothing of patterns of files
         by_key["case"] = "case=" + ",".join(map(quote, grid.axes["case"].values()))
     variables = {}
-    if "@" in (uri := next(grid.values())["tracking.uri"] or ""):
+    first = next(grid.values())
+    if grid.trials or first["extend"]:
+        raise InputError(
+            "Tuning and extend=true need one result folder, so not hydra/sweeper=basic"
+        )
+    if without_credentials(uri := first["tracking.uri"] or "") != uri:
         # Hydra writes the config and the overrides into the folder, and this may hold a password.
         variables[_URI_VARIABLE] = uri
         by_key["tracking.uri"] = f"tracking.uri=${{oc.env:{_URI_VARIABLE}}}"
@@ -59,8 +66,12 @@ def run_job(config: DictConfig) -> int:
         }
         # Whatever hydra.job.chdir says, a relative path means what it meant where it was typed.
         with chdir(runtime.cwd):
-            study = plan([Point.of(values)], [], is_sweep=True)
-            return carry_out(study, Path(runtime.output_dir), values, began=began)
+            study = planned(Recipe(grids=[Grid(values)], sweeps={}, multirun=True))
+            command = {
+                key: value for key, value in values.items() if key.startswith(OF_THE_COMMAND)
+            }
+            work = placed(study, Path(runtime.output_dir), command)
+            return carry_out(work, Session(command=command, began=began, figures=False))
     except FfjaxError as error:
         warn(f"ffjax: {error}")
         return error.exit_status

@@ -3,26 +3,36 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from ffjax.cli.terminal import Bar, say, suggestion, warn
 from ffjax.errors import InputError
 from ffjax.io.findings import listing
-from ffjax.model import Case, Scenario
+from ffjax.model import Case, Sample, Scenario
 from ffjax.model.scenario import KEYS as SCENARIO_KEYS
 
+_SAMPLE = tuple(f"sample.{field.name}" for field in fields(Sample))
 _TRACKING = ("tracking.uri", "tracking.experiment")
 
 
 def verify(words: list[str]) -> int:
     from ffjax import check, io
 
-    usage = "verify CASE SCHEDULE [periods=18-21] [after=FOLDER] [scenario.NAME=] [model.NAME=]"
-    (source, path), keys = _read(words, usage, 2, ("periods", "after", "strict", *SCENARIO_KEYS))
+    usage = "verify CASE SCHEDULE [KEY=VALUE ...], with the keys that say what was solved"
+    known = "periods", "after", "strict", "commit", "commitment", *SCENARIO_KEYS, *_SAMPLE
+    (source, path), keys = _read(words, usage, 2, known)
     case, notes = _case(source, keys)
-    schedule, more = io.read_schedule(path, case, window=bool(keys.get("periods")))
-    verdict = check.verify(case, schedule)
+    verdict: check.Verdict
+    if Path(path).suffix.lower() == ".parquet":
+        from ffjax.io.dispatches import load_dispatches
+
+        shared, more = _value(keys, "commit") != "each", []
+        verdict = check.verify_scenarios(case, load_dispatches(path, case), shared=shared)
+    else:
+        schedule, more = io.read_schedule(path, case, window=bool(keys.get("periods")))
+        verdict = check.verify(case, schedule)
     if verdict.skipped_outages:
         skipped = listing(verdict.skipped_outages)
         more.append(f"outages that would split the network are skipped: {skipped}")
@@ -77,6 +87,56 @@ def report(words: list[str]) -> int:
     return 0
 
 
+def compare(words: list[str]) -> int:
+    known = "tolerance", "method", "evaluations"
+    count = max(
+        sum(
+            word.partition("=")[0] not in known and ("=" not in word or Path(word).exists())
+            for word in words
+        ),
+        1,
+    )
+    usage = "compare FOLDER... [tolerance=X] [method=NAME] [evaluations=N]"
+    paths, keys = _read(words, usage, count, known)
+    from ffjax.analysis.comparison import compare
+    from ffjax.study.settings import number
+
+    tolerance, evaluations = (
+        number(0, whole=key == "evaluations")(key, keys[key]) if key in keys else None
+        for key in ("tolerance", "evaluations")
+    )
+    method = _value(keys, "method")
+    say(repr(compare(paths, method=method, evaluations=evaluations, tolerance=tolerance)))
+    return 0
+
+
+def rerun(words: list[str]) -> int:
+    usage = "rerun FOLDER output=NEW [device=] [tracking=] [tracking.uri=] [tracking.experiment=]"
+    (path,), keys = _read(words, usage, 1, ("output", "device", "tracking", *_TRACKING))
+    from ffjax.cli.rerun import rerun
+
+    return rerun(path, keys)
+
+
+def export(words: list[str]) -> int:
+    usage = "export FOLDER TO.nc, export FOLDER TO.m period=N, or export FOLDER TO format=ioh"
+    (path, destination), keys = _read(words, usage, 2, ("period", "format"))
+    notes = []
+    if "format" not in keys:
+        from ffjax.results.export import export_schedule
+
+        notes = export_schedule(path, destination, period=keys.get("period"))
+    elif keys == {"format": "ioh"}:
+        from ffjax.analysis.ioh import export_ioh
+        from ffjax.results import ResultFolder
+
+        export_ioh(ResultFolder(path), Path(destination))
+    else:
+        raise InputError(f"The only format is ioh, and it takes no period. Usage: ffjax {usage}")
+    say("\n".join([f"Wrote {destination}", *(f"note: {note}" for note in notes)]))
+    return 0
+
+
 def track(words: list[str]) -> int:
     usage = "track FOLDER [tracking.uri=URI] [tracking.experiment=NAME]"
     (path,), keys = _read(words, usage, 1, _TRACKING)
@@ -109,24 +169,32 @@ def ui(words: list[str]) -> int:
 def _case(source: str, keys: dict[str, str]) -> tuple[Case, list[str]]:
     """The case as the solving command would make it of these keys, with the readers' notes."""
     from ffjax import io
+    from ffjax.results.after import state_after
+    from ffjax.results.variant import Variant, sample_of
     from ffjax.study.periods import parse_periods, window_notes
 
     scenario = Scenario.from_keys({key: _value(keys, key) for key in SCENARIO_KEYS})
     reading = io.open_case(source, strict=bool(_value(keys, "strict")))
-    case, notes, warnings = scenario.apply(reading.case), [*reading.notes], [*reading.warnings]
-    periods, after = _value(keys, "periods"), _value(keys, "after")
+    case, notes, warnings = reading.case, [*reading.notes], [*reading.warnings]
+    periods, after, start = _value(keys, "periods"), _value(keys, "after"), None
     if periods is not None:
         case = case.window(*parse_periods(periods))
         notes += [] if after else window_notes(reading.case, periods)
     if after is not None:
-        from ffjax.results.after import state_after
-
-        state = state_after(after)
-        state.require_fit(case, after)
-        case, warnings = state.apply(case), warnings + state.warnings(case, after)
-    for line in warnings:
+        start = state_after(after)
+        start.require_fit(scenario.apply(case), after)
+        warnings += start.warnings(case, after)
+    commitment = _value(keys, "commitment")
+    variant = Variant(
+        start=start,
+        commitment=commitment and Path(commitment),
+        commit=_value(keys, "commit") or "once",
+        sample=sample_of((key, _value(keys, key)) for key in _SAMPLE),
+    )
+    more_notes, more_warnings = variant.remarks(case, scenario)
+    for line in (*warnings, *more_warnings):
         warn(f"ffjax: warning: {line}")
-    return case, notes
+    return variant.apply(case, scenario), notes + more_notes
 
 
 def _value(keys: dict[str, str], key: str) -> Any:

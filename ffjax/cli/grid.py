@@ -18,7 +18,8 @@ from ffjax.cli.compose import SECTIONS, Composer, refuse_key
 from ffjax.cli.paths import SWEEPABLE_PATHS, is_function, quote
 from ffjax.errors import InputError
 from ffjax.results.folder import dotted
-from ffjax.study.settings import KEYS, MAX_RUNS, Pairs, Point, checked, is_key
+from ffjax.study.recipe import Grid, Space, extremes
+from ffjax.study.settings import KEYS, LISTS, MAX_RUNS, Pairs, checked, in_order, is_key, is_tunable
 
 MAX_CONFIGS = 1_000
 FOR_THE_WHOLE_COMMAND = ("output", "tracking", "hydra", "strict", "extend", "tune")
@@ -42,9 +43,45 @@ class SweepGrid:
     def _fixed(self) -> dict[str, Any]:
         return flatten(self.config)
 
+    @cached_property
+    def trials(self) -> int | None:
+        """`tune.trials`. An interval, or validation, without it is an error."""
+        trials = self._fixed["tune.trials"]
+        trials = checked(
+            "tune.trials", resolved(self.config, "tune.trials") if interpolates(trials) else trials
+        )
+        asks = [f"{key}={axis.sweep}" for key, axis in self.axes.items() if axis.interval]
+        asks += (
+            ["tune.validate"]
+            if "tune.validate" in self.axes or self._fixed["tune.validate"]
+            else []
+        )
+        if trials is None and asks:
+            raise InputError(
+                f"{asks[0]} is for tuning: add tune.trials=100, or as many as you want"
+            )
+        return trials
+
+    @cached_property
+    def space(self) -> Space:
+        """The keys that it tunes."""
+        space: Space = {}
+        for key in in_order(filter(is_tunable, self.sweeps)) if self.trials else ():
+            axis = self.axes[key]
+            if axis.count > MAX_RUNS:
+                raise InputError(f"{key}={axis.sweep} has too many values: use interval(a,b)")
+            values = {checked(key, value) for value in axis.values()}
+            space[key] = axis.interval or tuple(sorted(values, key=lambda x: (x is not None, x)))
+        if self.trials and not space:
+            raise InputError(
+                "tune.trials needs something to tune, as in 'swarm.alpha=interval(0.01,1)': a key "
+                "under swarm, optimizer.params or search with an interval, a choice or a range"
+            )
+        return space
+
     def size(self) -> float:
-        """How many runs, without listing them."""
-        axes = self.axes
+        """How many runs, without listing them. In tuning, those of one trial."""
+        axes = {key: axis for key, axis in self.axes.items() if key not in self.space}
         points = math.prod(axis.count for axis in axes.values())
         if points > MAX_RUNS:
             return points
@@ -55,15 +92,7 @@ class SweepGrid:
 
     def values(self) -> Iterator[dict[str, Any]]:
         """Each point's checked values by key, in an order that is the same however it is typed."""
-        base = self._fixed | dict.fromkeys(self.axes)
-        keys = [*KEYS, *sorted(base.keys() - KEYS.keys())]
-        axes = {key: self.axes[key].values() for key in keys if key in self.axes}
-        late = [key for key in keys if any(map(interpolates, axes.get(key, [base[key]])))]
-        for key in keys:
-            if key in axes and key not in late:
-                axes[key] = [checked(key, value) for value in axes[key]]
-            elif key not in late:
-                base[key] = checked(key, base[key])
+        base, axes, late = self._checked
         if late:
             HydraConfig.instance().set_config(self.config)
         for combination in itertools.product(*axes.values()):
@@ -78,8 +107,34 @@ class SweepGrid:
                     point[key] = checked(key, point[key])
             yield base | point
 
-    def points(self) -> Iterator[Point]:
-        return (Point.of(values, self.choices) for values in self.values())
+    def plain(self) -> list[Grid]:
+        """Its points as one grid; or as one each, if a key follows a swept one."""
+        _, axes, late = self._checked
+        swept = {key: tuple(values) for key, values in axes.items() if len(values) > 1}
+        points = list(self.values()) if late else [next(self.values())]
+        if late and self.space and any(self._follows_tuned(key) for key in late):
+            raise InputError("A key cannot follow a tuned key by interpolation")
+        if any(key in swept or len({point[key] for point in points}) > 1 for key in late):
+            return [Grid(point, {}, self.choices) for point in points]
+        return [Grid({k: v for k, v in points[0].items() if k not in swept}, swept, self.choices)]
+
+    def _follows_tuned(self, key: str) -> bool:
+        return any("${" + tuned + "}" in str(self._fixed.get(key)) for tuned in self.space)
+
+    @cached_property
+    def _checked(self) -> tuple[dict[str, Any], dict[str, list[Any]], list[str]]:
+        """The values that are set, those that are swept, and the keys that are interpolated."""
+        base = self._fixed | dict.fromkeys(self.axes)
+        base = {key: base[key] for key in in_order(base)}
+        axes = {key: self.axes[key].values() for key in base if key in self.axes}
+        axes |= {key: [extremes(span)[-1]] for key, span in self.space.items()}
+        late = [key for key in base if any(map(interpolates, axes.get(key, [base[key]])))]
+        for key in base:
+            if key in axes and key not in late:
+                axes[key] = [checked(key, value) for value in axes[key]]
+            elif key not in late:
+                base[key] = checked(key, base[key])
+        return base, axes, late
 
 
 def grids(
@@ -93,6 +148,8 @@ def grids(
     for grid in _expand(composer, overrides, given, ()):
         found.append(grid)
         size += grid.size()
+        if grid.trials:  # the optimisers share the trials
+            size = max(size, grid.size() * grid.trials)
         if size > MAX_RUNS or len(found) > MAX_CONFIGS:
             raise InputError(
                 f"This sweep has {size:,.0f} runs or more, and the limit is {MAX_RUNS:,}: "
@@ -132,6 +189,9 @@ def resolved(config: DictConfig, key: str) -> Any:
 def _expand(
     composer: Composer, overrides: dict[str, Override], given: dict[str, Axis], choices: Pairs
 ) -> Iterator[SweepGrid]:
+    listed = {key: o for key, o in overrides.items() if key in LISTS and o.is_sweep_override()}
+    overrides = {key: override for key, override in overrides.items() if key not in listed}
+    given = given | {key: Axis.listing([Axis.of(o).values()]) for key, o in listed.items()}
     for key, override in overrides.items():
         if not override.is_sweep_override():
             continue
@@ -146,7 +206,9 @@ def _expand(
     params = _params(composer, config)
     params = {key: o for key, o in params.items() if key not in overrides and key not in given}
     if any(
-        composer.is_group(key) or not is_key(key) or key.startswith(FOR_THE_WHOLE_COMMAND)
+        composer.is_group(key)
+        or not is_key(key)
+        or key.startswith((*FOR_THE_WHOLE_COMMAND, *LISTS))
         for key in params
     ):
         yield from _expand(composer, params | overrides, given, choices)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,12 +14,13 @@ from omegaconf import DictConfig, OmegaConf, read_write
 
 from ffjax.cli.axis import Axis
 from ffjax.cli.compose import Composer, config_errors
-from ffjax.cli.grid import SweepGrid, fixed_lines, grids
+from ffjax.cli.grid import SweepGrid, fixed_lines, flatten, grids
 from ffjax.cli.paths import escape
 from ffjax.cli.request import OutputPath, Request
 from ffjax.errors import InputError
 from ffjax.solver.settings import require
-from ffjax.study.settings import Point
+from ffjax.study.recipe import OF_THE_COMMAND, Recipe
+from ffjax.study.settings import LISTS, is_key
 
 if TYPE_CHECKING:
     from ffjax.study.cluster import Cluster
@@ -38,13 +39,17 @@ def interpret(
     with config_errors():
         composer = Composer(words)
         typed = composer.typed()
-        swept = [str(o.input_line) for o in typed.values() if o.is_sweep_override()]
+        swept = [
+            str(o.input_line)
+            for key, o in typed.items()
+            if o.is_sweep_override() and key not in LISTS
+        ]
         if composer.show(fixed_lines(typed)):
             return lambda: 0
         found = grids(composer, typed, given or {})
         config, hydra = found[0].config, found[0].config.hydra
         asked = composer.arguments.multirun or hydra.mode == RunMode.MULTIRUN
-        if swept and not (asked or hydra.sweeper.get("params")):
+        if swept and not (asked or found[0].trials or hydra.sweeper.get("params")):
             raise InputError(f"{swept[0]} is a sweep: add -m")
         multirun = asked or bool(hydra.sweeper.get("params") or found[0].sweeps)
         _as_a_job(config)
@@ -57,10 +62,14 @@ def interpret(
 
         kind = _launcher(hydra)
         return Request(
-            points=_points(found),
-            values=values,
-            sweeps=_sweeps(found, typed),
-            multirun=multirun,
+            recipe=Recipe(
+                grids=[plain for grid in found for plain in grid.plain()],
+                sweeps=_sweeps(found, typed),
+                multirun=multirun,
+                space={key: span for grid in found for key, span in grid.space.items()},
+            ),
+            command={key: value for key, value in values.items() if key.startswith(OF_THE_COMMAND)},
+            stated=partial(_stated, found, typed),
             environment=partial(_environment, config),
             destination=destination,
             cluster=partial(_cluster, kind, config) if kind else None,
@@ -85,10 +94,13 @@ def _sweeps(found: list[SweepGrid], typed: dict[str, Override]) -> dict[str, str
     return sweeps
 
 
-def _points(found: list[SweepGrid]) -> Iterator[Point]:
-    with config_errors():
-        for grid in found:
-            yield from grid.points()
+def _stated(found: list[SweepGrid], typed: dict[str, Override]) -> set[str]:
+    defaults = flatten(Composer([]).compose([]))
+    keys = {key for key in typed if is_key(key)}
+    for grid in found:
+        keys |= {key for key, value in flatten(grid.config).items() if value != defaults.get(key)}
+        keys |= {*grid.axes, *dict(grid.choices)}
+    return keys | {"optimizer"} if keys & {"optimizer.name", "optimizer._target_"} else keys
 
 
 def _destination(output: str | None, config: DictConfig, multirun: bool) -> OutputPath:

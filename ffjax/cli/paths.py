@@ -24,6 +24,9 @@ _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 
 def protect(key: str, text: str, *, sweeping: bool) -> str:
     """The value of a command-line override, quoted if it is a path. Hydra's quotes are kept."""
+    if key == "tune.validate" and not re.fullmatch(r"range\(.*\)", text):
+        listed = text[1:-1] if re.fullmatch(r"\[.*\]", text) and not _exists(text) else text
+        return protect("case", listed, sweeping=True)
     if key not in (*SWEEPABLE_PATHS, *_LITERAL, *_HYDRAS_OWN) or text in ("", "null"):
         return text
     if key in SWEEPABLE_PATHS and _exists(text):

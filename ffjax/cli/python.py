@@ -22,9 +22,9 @@ from ffjax.cli.solve import solve
 from ffjax.errors import InputError
 from ffjax.optimizers import choose
 from ffjax.results import ResultFolder
-from ffjax.study.plan import Plan
+from ffjax.study.preparation import Study
 from ffjax.study.run import StudyAccount
-from ffjax.study.settings import is_key
+from ffjax.study.settings import LISTS, is_key, is_tunable
 from ffjax.study.sources import name_of
 
 _VECTORS = ("objective.lower", "objective.upper")
@@ -39,7 +39,8 @@ def sweep(
         settings: The command's keys, such as `{"swarm.alpha": [0.1, 0.8], "runs": 30}`. A list,
             tuple, range or array is swept. For `objective.lower` and `objective.upper` it is one
             vector, and a list of lists is swept. `case` may be a `Case`, `objective.function` a
-            function, and `optimizer` a class, an object or a config.
+            function, and `optimizer` a class, an object or a config. A range to tune in is text,
+            such as `"interval(0.1,1)"`. A list for `record` or `tune.validate` is no sweep.
         config_dir: A folder of your own config groups, as for `--config-dir`.
 
     Raises:
@@ -53,7 +54,11 @@ def sweep(
         values, is_swept = _values(key, value)
         are_names = all(isinstance(v, str) and not set(v) & set(":.") for v in values)
         is_group = key == "optimizer" and are_names
-        if is_key(key) and not is_group and not key.startswith(FOR_THE_WHOLE_COMMAND):
+        if key in LISTS:
+            given[key] = Axis.listing([None if value is None else values])
+        elif is_tunable(key) and isinstance(value, str):  # such as "interval(0.1,1)"
+            words.append(f"{key}={value}")
+        elif is_key(key) and not is_group and not key.startswith(FOR_THE_WHOLE_COMMAND):
             values = [choose(v) if key == "optimizer" else v for v in values]
             text = ",".join(map(name_of, values))
             given[key] = Axis.listing(values, text if is_swept else None)
@@ -62,19 +67,21 @@ def sweep(
         else:
             words.append(f"{key}={','.join('null' if v is None else str(v) for v in values)}")
 
-    folders = []
+    folders: list[ResultFolder] = []
+    lines: list[str] = []
 
-    def tell(plan: Plan, folder: ResultFolder, account: StudyAccount) -> int:
+    def tell(study: Study, folder: ResultFolder, account: StudyAccount) -> int:
         folders.append(folder)
-        for line in (*summary.warnings(plan), *summary.troubles(plan, folder, account)):
-            warnings.warn(line, stacklevel=4)
+        lines.extend(summary.troubles(study.plan, folder, account))
         return 0
 
     with _own_hydra():
         request = interpret(words, given)
         if callable(request):
             raise InputError("hydra/sweeper=basic makes no single result folder: use the command")
-        solve(request, began, tell)
+        solve(request, began, tell=tell, warn=lines.append)
+    for line in lines:
+        warnings.warn(line, stacklevel=2)
     return folders[0]
 
 

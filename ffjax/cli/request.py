@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ffjax.study.settings import Point
+from ffjax.study.recipe import Recipe
 
 if TYPE_CHECKING:
     from ffjax.study.cluster import Cluster
@@ -38,12 +38,11 @@ class OutputPath:
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    points: Iterable[Point]
-    values: dict[str, Any]
-    """The first point's values by key."""
-    sweeps: dict[str, str]
-    """Each swept key, with its sweep as it was written."""
-    multirun: bool
+    recipe: Recipe
+    command: dict[str, Any]
+    """The values of the keys that say nothing of what is solved, such as `tracking.uri`."""
+    stated: Callable[[], set[str]]
+    """The keys that it sets, on the command line or in a config of the user's choice."""
     environment: Callable[[Path], dict[str, str]]
     """The variables to set while a folder is filled."""
     destination: OutputPath

@@ -3,76 +3,96 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ffjax.cli import summary
+from ffjax.cli import standings, summary
 from ffjax.cli.request import Request
+from ffjax.cli.stored import recipe_of
 from ffjax.cli.terminal import Bar, say, warn
+from ffjax.errors import InputError
 from ffjax.results import ResultFolder
 from ffjax.results.claim import claim
-from ffjax.study.manifest import describe
-from ffjax.study.plan import Plan, plan
-from ffjax.study.run import StudyAccount, finish
-from ffjax.study.sources import name_of, nested
+from ffjax.results.folder import MANIFEST
+from ffjax.results.trials import VALIDATION, VALIDATION_TABLE
+from ffjax.study.preparation import Placed, Study, placed, planned, planned_extension
+from ffjax.study.run import StudyAccount, finish, finish_tuning
+from ffjax.study.tuned import validation_recipe, write_validation
+from ffjax.study.tuning import Tuning
 
 if TYPE_CHECKING:
     from ffjax.study.cluster import Cluster
 
-Tell = Callable[[Plan, ResultFolder, StudyAccount], int]
+Tell = Callable[[Study, ResultFolder, StudyAccount], int]
 """Tells the user of a finished study, and returns the exit status."""
 
 
-def solve(request: Request, began: float, tell: Tell | None = None) -> int:
+@dataclass(frozen=True, kw_only=True)
+class Session:
+    """How a command carries out its study."""
+
+    command: dict[str, Any]
+    """The values of the keys that say nothing of what is solved."""
+    began: float
+    cluster: Callable[[Path], Cluster] | None = None
+    figures: bool = True
+    """Whether a sweep's figures are drawn."""
+    warn: Callable[[str], None] = lambda line: warn(f"ffjax: warning: {line}")
+    tell: Tell | None = None
+    """None: the summary is printed."""
+    directory: Callable[[], AbstractContextManager[Any]] = nullcontext
+    """Enters the working directory that the user's code expects."""
+
+
+def solve(request: Request, began: float, **ways: Any) -> int:
+    """`ways` are further fields of `Session`."""
+    session = Session(command=request.command, began=began, cluster=request.cluster, **ways)
+    here = request.cluster is None
     with environment(request.environment(request.destination.path)):
-        study = plan(
-            request.points, request.sweeps, here=request.cluster is None, is_sweep=request.multirun
-        )
+        if request.command["extend"]:
+            folder = _to_extend(request)
+            old = recipe_of(folder)
+            study = planned_extension(folder, old, request.recipe, request.stated(), here=here)
+        else:
+            study = planned(request.recipe, here=here)
         path = request.destination.take()
         os.environ.update(request.environment(path))
-        return carry_out(
-            study,
-            path,
-            request.values | request.sweeps,
-            began=began,
-            figures=request.multirun and study.size > 1,
-            cluster=request.cluster(path) if request.cluster else None,
-            tell=tell,
-        )
+        return carry_out(placed(study, path, request.command), session)
 
 
-def carry_out(
-    study: Plan,
-    path: Path,
-    config: dict[str, Any],
-    *,
-    began: float,
-    figures: bool = False,
-    cluster: Cluster | None = None,
-    tell: Tell | None = None,
-) -> int:
-    """Fill the folder, with the tracker following it, and tell the user. `config` is by key."""
-    if tell is None:
-        tell = partial(summary.tell, began=began)
-        for line in summary.warnings(study):
-            warn(f"ffjax: warning: {line}")
-    with claim(path, *describe(study, _recorded(config, path))) as folder:
+def carry_out(work: Placed, session: Session) -> int:
+    """Fill the folder, with the tracker following it, and tell the user."""
+    study, path, command = work.study, work.path, session.command
+    for line in (*summary.warnings(study.plan), *work.warnings):
+        session.warn(line)
+    cluster = session.cluster(path) if session.cluster else None
+    with claim(path, work.contents, work.prepare) as folder:
         tracker = None
-        if config["tracking.enabled"]:
+        if command["tracking.enabled"]:
             from ffjax.tracking import Tracker
 
-            tracker = Tracker(path, config["tracking.uri"], config["tracking.experiment"])
+            tracker = Tracker(path, command["tracking.uri"], command["tracking.experiment"])
             tracker.start()
         try:
-            with Bar("searching", study.size) as bar:
-                account = finish(
-                    study, folder, began=began, figures=figures, cluster=cluster, watch=bar.show
-                )
-            status = tell(study, folder, account)
+            with session.directory(), Bar("searching", study.plan.size) as bar:
+                ways: dict[str, Any] = {
+                    "began": session.began,
+                    "cluster": cluster,
+                    "watch": bar.show,
+                }
+                if study.tuning:
+                    account = finish_tuning(study.tuning, folder, **ways)
+                else:
+                    figures = session.figures and study.recipe.multirun and study.plan.size > 1
+                    account = finish(study.plan, folder, figures=figures, **ways)
+            if study.tuning:
+                study = replace(study, plan=study.tuning.plan)
+                _validate(study.tuning, folder, account, session)
+            status = (session.tell or partial(_tell, began=session.began))(study, folder, account)
             if tracker:
                 with Bar("logging", len(folder.table())) as bar:
                     lines = tracker.finish(bar.show_totals())
@@ -100,19 +120,39 @@ def environment(variables: dict[str, str]) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def _recorded(values: dict[str, Any], path: Path) -> dict[str, Any]:
-    """The config as the folder keeps it: nested, plain, and without a server's password."""
-    uri = values["tracking.uri"] and re.sub(r"//[^/]*@", "//", values["tracking.uri"])
-    values = values | {"output": str(path), "tracking.uri": uri}
-    if values["objective.function"] is not None:
-        values |= {"case": None, "method": "objective"}
-    if (chosen := values.pop("optimizer")) is not None:
-        values["optimizer.name"] = chosen
-    return nested({key: _plain(value) for key, value in values.items()})
+def _to_extend(request: Request) -> ResultFolder:
+    destination = request.destination
+    if destination.named_after_the_clock:
+        raise InputError("extend=true needs the folder of the study, as in output=FOLDER")
+    if not (destination.path / MANIFEST).exists():
+        raise InputError(f"extend=true: {destination.path} holds no study to extend")
+    return ResultFolder(destination.path)
 
 
-def _plain(value: Any) -> Any:
-    """An object from Python is recorded by its name."""
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    return value if isinstance(value, str | int | float | None) else name_of(value)
+def _validate(
+    tuning: Tuning, folder: ResultFolder, account: StudyAccount, session: Session
+) -> None:
+    """Run the defaults and the best trial on the unseen problems, as a study in a subfolder."""
+    contender, trial = tuning.best(folder)
+    recipe = validation_recipe(tuning.recipe, contender, contender.tried[trial])
+    if recipe is None or account.failures:
+        return
+
+    def record(study: Study, own: ResultFolder, its: StudyAccount) -> int:
+        account.failures += its.failures
+        if its.found_done < study.plan.size or not (folder.path / VALIDATION_TABLE).exists():
+            write_validation(folder.path, study.plan, own)
+        return 0
+
+    with session.directory():
+        study = planned(recipe, here=session.cluster is None)
+        work = placed(study, folder.path / VALIDATION, session.command)
+    carry_out(work, replace(session, tell=record, figures=False))
+
+
+def _tell(study: Study, folder: ResultFolder, account: StudyAccount, began: float) -> int:
+    if study.tuning and len(folder.table()):
+        return standings.tell_of_tuning(study.plan, folder, account, began)
+    status = summary.tell(study.plan, folder, account, began)
+    standings.tell_of_sweep(folder)
+    return status

@@ -48,7 +48,7 @@ def tell(plan: Plan, folder: ResultFolder, account: StudyAccount, began: float) 
     if account.lost_tasks and sum(result["runs"] for result in results.values()) < plan.size:
         warn(f"ffjax: the same command with output={folder.path} does the runs that are left")
         return LOST_TASKS
-    if not solved and account.failures and not plan.cases:
+    if not solved and account.failures and not plan.read:
         return InputError.exit_status  # the objective is at fault
     return 0 if solved else NoScheduleError.exit_status
 

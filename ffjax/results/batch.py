@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ffjax.check import account
 from ffjax.model import Case, Schedule
 from ffjax.problems.run import Outcome, Run
 from ffjax.results.atomic import replacing
@@ -198,7 +199,11 @@ def unserved_and_emissions(case: Case, schedule: Schedule) -> tuple[float, float
     """A schedule's shed load in MWh, and its emissions in tonnes."""
     energy = schedule.power.sum(axis=0) * case.step_hours
     rates = [unit.emissions for unit in case.units] + [r.emissions for r in case.curtailable]
-    return float(energy[case.columns.unserved].sum()), float(energy[: len(rates)] @ rates)
+    emitted = energy[: len(rates)] @ rates
+    fleet = case.fleet
+    if np.any([fleet.emissions_fixed, fleet.emissions_quadratic, fleet.emissions_amplitude]):
+        emitted = account(case, schedule).emissions.sum()
+    return float(energy[case.columns.unserved].sum()), float(emitted)
 
 
 def _rank(number: int, scenario: int, cost: float | None, proven_infeasible: bool) -> Rank:

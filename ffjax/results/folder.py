@@ -18,6 +18,7 @@ from ffjax.results.batch import POINT, Batch, read_batch
 from ffjax.results.columns import RUN_COLUMNS, SWARM_COLUMNS, RunColumns
 from ffjax.results.group import FORMAT, Group
 from ffjax.results.state import CarriedState
+from ffjax.results.variant import Variant, sample_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +43,13 @@ class ResultFolder:
             self.fingerprint: str = manifest["fingerprint"]
             self.config: dict[str, Any] = manifest["config"]
             self.swept_keys: list[str] = manifest["swept_keys"]
+            self.origin_id: str = manifest.get("origin_id", self.study_id)
+            """Its `study_id` before any extension."""
+            self.recipe: dict[str, Any] | None = manifest.get("recipe")
+            self.tuning: dict[str, Any] | None = manifest.get("tuning")
+            self.optimizers: dict[str, Any] = manifest.get("optimizers", {})
+            """Each optimiser's config, by its name in runs.csv."""
+            self._lasting: list[list[int]] | None = manifest.get("lasting_numbers")
             self._info: dict[str, Any] = manifest["info"]
             self._groups = [self._group(**entry) for entry in manifest["groups"]]
             # The first release has no `columns`: its groups' labels say it all.
@@ -58,7 +66,7 @@ class ResultFolder:
         self._labels = [group.labels for group in self._groups]
         further = self.run_columns.swept
         self.setting_keys: list[str] = ["case", "method", *SWARM_COLUMNS, *further]
-        self.problem_keys = ["case", *(key for key in further if key.startswith(_PROBLEM_KEYS))]
+        self.problem_keys = ["case", *(key for key in further if is_problem_key(key))]
         """The columns across which costs cannot be compared."""
         self.measures: list[str] = list(self.run_columns.measures)
         self.columns: list[str] = [*RUN_COLUMNS, *further, *self.measures]
@@ -75,8 +83,11 @@ class ResultFolder:
         scenarios: int = 1,
         start: dict[str, Any] | None = None,
         objective: dict[str, Any] | None = None,
+        commitment: str | None = None,
+        commit: str = "once",
+        sample: dict[str, Any] | None = None,
     ) -> Group:
-        for part in map(Path, (folder, case_folder or ".")):
+        for part in map(Path, (folder, case_folder or ".", commitment or ".")):
             if part.anchor or ".." in part.parts:
                 raise ValueError(f"{part} lies outside the folder")
         return Group(
@@ -87,7 +98,12 @@ class ResultFolder:
             periods=(periods[0], periods[1]) if periods else None,
             scenario=Scenario.from_keys(scenario or {}),
             scenarios=scenarios,
-            start=CarriedState(**start) if start else None,
+            variant=Variant(
+                start=CarriedState(**start) if start else None,
+                commitment=self.path / commitment if commitment else None,
+                commit=commit,
+                sample=sample_of((sample or {}).items()),
+            ),
             objective=objective,
         )
 
@@ -105,6 +121,11 @@ class ResultFolder:
         """`versions`, `case_hashes` by case, and `device`: where the runs so far were made."""
         devices = sorted({batch.head["device"] for batch in self.batches()})
         return self._info | {"device": ", ".join(devices) or self.config["device"]}
+
+    def lasting_numbers(self) -> np.ndarray:
+        """By a run's number, the one that it had when it was first planned. Extensions keep it."""
+        stretches = self._lasting or [[0, self._groups[-1].numbers.stop]]
+        return np.concatenate([np.arange(first, first + count) for first, count in stretches])
 
     def groups(self) -> list[Group]:
         return list(self._groups)
@@ -199,6 +220,11 @@ class ResultFolder:
         frames = [table.to_pandas() for table in self.details(kind)]
         frame = pd.concat(frames) if frames else pd.DataFrame(columns=columns)
         return frame.sort_values("run", kind="stable", ignore_index=True)
+
+
+def is_problem_key(key: str) -> bool:
+    """Whether costs cannot be compared across the key's values."""
+    return key == "case" or key.startswith(_PROBLEM_KEYS)
 
 
 def dotted(nested: Any, whole: Container[str] = (), prefix: str = "") -> dict[str, Any]:

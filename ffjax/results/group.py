@@ -15,7 +15,7 @@ from ffjax.model import Case, Scenario, Schedule
 from ffjax.results.atomic import replacing, write_json
 from ffjax.results.batch import unserved_and_emissions
 from ffjax.results.series import BUS_PRICES, WATER_VALUES, read_series, write_series
-from ffjax.results.state import CarriedState
+from ffjax.results.variant import Variant
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -40,8 +40,8 @@ class Group:
     scenario: Scenario = field(default_factory=Scenario)
     """The first of its scenarios."""
     scenarios: int = 1
-    start: CarriedState | None = None
-    """The state that `after` gave it."""
+    variant: Variant = field(default_factory=Variant)
+    """Its initial state from `after`, its fixed commitment and its sample."""
     objective: dict[str, Any] | None = None
     """What is known of its objective function. None for a case, and in older folders."""
 
@@ -64,16 +64,14 @@ class Group:
         """The folder's copy of the case, before `periods`, `after` or any scenario."""
         if self.case_folder is None:
             raise InputError(f"{self.labels['case']} is an objective function, and has no case")
-        source = next(self.case_folder.glob("*.json*"), self.case_folder)
-        return replace(io.load_case(source), name=self.labels["case"])
+        return read_case_copy(self.case_folder, self.labels["case"])
 
     def case(self) -> Case:
-        """The case that its schedule serves: in its periods, scenario and initial state."""
+        """The case that its schedule serves: in its periods, scenario and `variant`."""
         case, scenario = self.case_as_read(), self.scenario
         if self.scenarios > 1 and (self.path / RESULT).exists():
             scenario = Scenario.from_keys(self.result()["scenario"])
-        case = scenario.apply(case.window(*self.periods) if self.periods else case)
-        return self.start.apply(case) if self.start else case
+        return self.variant.apply(case.window(*self.periods) if self.periods else case, scenario)
 
     def schedule(self) -> Schedule | None:
         return self._read(SCHEDULE)
@@ -128,6 +126,10 @@ class Group:
             return
         with replacing(self.path / name) as partial:
             io.write_schedule(partial, case, schedule)
+
+
+def read_case_copy(folder: Path, name: str) -> Case:
+    return replace(io.load_case(next(folder.glob("*.json*"), folder)), name=name)
 
 
 _RESULT_FIELDS = (

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ffjax.check import reserve_warnings
 from ffjax.problems.run import Limits, Run
 from ffjax.results import Batch, Group, ResultFolder
 from ffjax.results.columns import SWARM_COLUMNS
@@ -63,6 +64,8 @@ class Conclusions:
             "warnings": group.warnings,
             "baseline": None,
         }
+        if case and result.schedule is not None and not case.scenarios:
+            further["warnings"] = [*group.warnings, *reserve_warnings(case, result.schedule)]
         if case and group.baseline is not None and result.schedule is not None:
             from ffjax.analysis.baseline import compare
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ffjax.model import Case, Scenario, Schedule
 from ffjax.optimizers import OptimizerChoice
 from ffjax.problems.run import Run
-from ffjax.results.state import CarriedState
+from ffjax.results.variant import Variant
 from ffjax.solver import Objective, ObjectiveSolver, Solver
 from ffjax.study.settings import GroupSettings, RunSettings
 
@@ -36,7 +36,7 @@ class PlannedGroup:
     """Each scenario's place among the group's."""
     optimizer: OptimizerChoice | None
     """None for a control."""
-    start: CarriedState | None = None
+    variant: Variant = field(default_factory=Variant)
     horizon: Horizon | None = None
     baseline: Schedule | None = None
     notes: list[str] = field(default_factory=list)
@@ -66,14 +66,14 @@ class PlannedGroup:
 
     def case_in(self, scenario: Scenario) -> Case:
         assert self.case is not None
-        case = scenario.apply(self.case)
-        return self.start.apply(case) if self.start else case
+        return self.variant.apply(self.case, scenario)
 
     def solver(self, scenario: Scenario, device: str | None = None) -> AnySolver:
         device = device or self.settings.device
         if isinstance(self.subject, Objective):
             return ObjectiveSolver(self.subject, device)
-        return Solver(self.case_in(scenario), self.settings.method, device)
+        apart = {"commit": "each"} if self.variant.commit == "each" else {}
+        return Solver(self.case_in(scenario), self.settings.method, device, **apart)
 
     def runs_by_scenario(self) -> dict[Scenario, dict[Run, int]]:
         parts: dict[Scenario, dict[Run, int]] = {}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 from ffjax import io, methods
@@ -12,12 +13,14 @@ from ffjax.batch import devices
 from ffjax.errors import InputError
 from ffjax.model import Case, Scenario
 from ffjax.model.scenario import KEYS as SCENARIO_KEYS
-from ffjax.optimizers import DEFAULTS, OptimizerChoice, choose
+from ffjax.optimizers import OptimizerChoice, choose, param_names
 from ffjax.problems.base import Control
 from ffjax.problems.run import Run
 from ffjax.results.after import state_after
 from ffjax.results.columns import MEASURES, RunColumns
+from ffjax.results.variant import Variant, sample_of
 from ffjax.solver import Objective, Solver
+from ffjax.solver.settings import recorded_numbers, require_recordable
 from ffjax.study import sources
 from ffjax.study.group import AnySolver, PlannedGroup
 from ffjax.study.periods import parse_periods, window_notes
@@ -46,8 +49,8 @@ Resolver = Callable[[RunSettings, int], Run]
 @dataclass(frozen=True, eq=False)
 class Plan:
     groups: list[PlannedGroup]
-    cases: dict[str, Case]
-    """Each case as it was read, by its label."""
+    read: dict[str | Case, sources.ReadCase]
+    """Each case as it was read, by its value of `case`."""
     columns: RunColumns
     swept_keys: list[str]
     """The runs.csv columns that tell its settings apart."""
@@ -93,7 +96,14 @@ def plan(
             size += len(groups[-1].runs)
     if not size:
         raise InputError("\n".join(dict.fromkeys(str(group.refusal) for group in groups)))
+    require_recordable(sum(map(_recorded, groups)))
     return planner.plan(groups)
+
+
+def _recorded(group: PlannedGroup) -> int:
+    """How many numbers `record` keeps of the group's runs."""
+    size = group.case.available.size if group.case else len(group.subject.lower)  # type: ignore[union-attr]
+    return sum(recorded_numbers(run, size) for _, run in group.runs if run.record)
 
 
 def _effective(shared: GroupSettings, keeps_runs: bool) -> GroupSettings:
@@ -160,7 +170,9 @@ class _Planner:
         self._names |= sources.object_names(row.get("optimizer") for row in given)
         self._values = {shared: self._label_values(shared) for shared in wanted}
         chosen = {self._optimizer(shared.optimizer) for shared in wanted}
-        self._params_taken = {name for choice in chosen for name, _ in choice.params}
+        self._params_taken = {
+            name for c in chosen if c.target is None for name in param_names(c.name)
+        }
         if any(choice.target is not None for choice in chosen):
             self._params_taken |= set(_params_of(wanted))
 
@@ -215,7 +227,6 @@ class _Planner:
         return replace(group, runs={run: number for number, run in enumerate(planned, first)})
 
     def plan(self, groups: list[PlannedGroup]) -> Plan:
-        cases = {read.case.name: read.case for read in self._read.values()}
         by_run = [key for key in self._scenario_keys if key != "model.step_minutes"]
         measured = bool(self._scenario_keys) or any(
             group.first_scenario.unserved_cost is not None
@@ -237,7 +248,7 @@ class _Planner:
         swarm = [key.removeprefix("swarm.") for key in self._swept if key.startswith("swarm.")]
         varied += [*self._scenario_keys, *self._param_keys]
         varied += [name for name in swarm if name != "evaluations"]
-        return Plan(groups, cases, columns, varied, self._resolver)
+        return Plan(groups, self._read, columns, varied, self._resolver)
 
     def _carried_out(self, shared: GroupSettings) -> GroupSettings:
         """The settings with their paths as they are found now, and `polish=auto` decided."""
@@ -274,26 +285,33 @@ class _Planner:
 
     def _with_case(self, group: PlannedGroup, scenario: Scenario) -> PlannedGroup:
         """The group with what only a case has: notes, an initial state, windows and a baseline."""
-        shared, read = group.settings, self._read[group.settings.case]
-        case, notes, warnings = group.case_in(scenario), list(read.notes), list(read.warnings)
-        start, baseline = None, None
+        shared, read, plain = group.settings, self._read[group.settings.case], group.case
+        assert plain is not None
+        notes, warnings, start, baseline = list(read.notes), list(read.warnings), None, None
         if shared.after is not None:
             start = self._state(shared.after)
-            start.require_fit(case, shared.after)
-            warnings += start.warnings(case, shared.after)
+            start.require_fit(scenario.apply(plain), shared.after)
+            warnings += start.warnings(plain, shared.after)
         elif shared.periods is not None:
             notes += window_notes(read.case, shared.periods)
+        variant = Variant(
+            start=start,
+            commitment=Path(shared.commitment).absolute() if shared.commitment else None,
+            commit=shared.commit or "once",
+            sample=sample_of(shared.sample),
+        )
+        case, remarks = variant.apply(plain, scenario), variant.remarks(plain, scenario)
         if shared.baseline is not None:
             window = shared.periods is not None
             baseline, more = io.read_schedule(shared.baseline, case, window=window)
             notes += more
         return replace(
             group,
-            start=start,
+            variant=variant,
             horizon=Horizon.of(case, shared.horizon, shared.lookahead),
             baseline=baseline,
-            notes=notes,
-            warnings=warnings,
+            notes=notes + remarks[0],
+            warnings=warnings + remarks[1],
         )
 
     def _resolver(self, group: PlannedGroup, solver: AnySolver | None = None) -> Resolver:
@@ -306,13 +324,19 @@ class _Planner:
         if group.optimizer is None:
             return solver.resolve(own.swarm, seed)
         choice = self._with_params(group.optimizer, own.under(PARAMS))
-        run = solver.resolve(own.swarm, seed, choice)
-        return replace(run, search=tuple(own.under(SEARCH).items()))
+        params, search = own.under(OBJECTIVE_PARAMS), own.under(SEARCH)
+        if isinstance(solver, Solver):
+            if params:
+                raise InputError(f"{OBJECTIVE_PARAMS}{min(params)} needs an objective.function")
+            return replace(solver.resolve(own.swarm, seed, choice), search=tuple(search.items()))
+        if search:
+            raise InputError(f"{SEARCH}{min(search)} applies to a case, and not to an objective")
+        return solver.resolve(own.swarm, seed, choice, objective_params=params)
 
     def _with_params(self, optimizer: OptimizerChoice, params: dict[str, float]) -> OptimizerChoice:
         """A built-in optimiser passes over the params that are meant for another in the sweep."""
         if optimizer.target is None:
-            others = self._params_taken - set(DEFAULTS[optimizer.name])
+            others = self._params_taken - set(param_names(optimizer.name))
             params = {name: value for name, value in params.items() if name not in others}
         return choose(optimizer, params)
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from ffjax.analysis.summary import write_summary
@@ -15,9 +16,13 @@ from ffjax.results.folder import FINISHED
 from ffjax.results.group import RESULT, SCHEDULE
 from ffjax.results.series import SERIES
 from ffjax.results.tables import CURVES, RUNS, write_tables
+from ffjax.results.trials import BEST, IMPORTANCES, TRIALS
 from ffjax.study.conclude import Conclusions
+from ffjax.study.group import PlannedGroup
 from ffjax.study.plan import Plan
-from ffjax.study.search import BundleSearch, Progress, explain_failure, in_turn
+from ffjax.study.search import BundleSearch, Progress, explain_failure, in_turn, search
+from ffjax.study.tuned import write_tuned
+from ffjax.study.tuning import Tuning
 
 if TYPE_CHECKING:
     from ffjax.study.cluster import Cluster
@@ -49,8 +54,8 @@ def finish(
     records = folder.groups()
     stale = [
         left
-        for left, record in zip(todo, records, strict=True)
-        if left.runs or not record.holds_result_of(len(record.numbers))
+        for group, left, record in zip(plan.groups, todo, records, strict=True)
+        if left.runs or not record.holds_result_of(len(group.runs))
     ]
     tables = all((folder.path / name).exists() for name in (RUNS, CURVES, SUMMARY))
     if stale or not tables or not folder.finished:
@@ -83,6 +88,41 @@ def finish(
     return account
 
 
+def finish_tuning(
+    tuning: Tuning,
+    folder: ResultFolder,
+    *,
+    began: float,
+    cluster: Cluster | None = None,
+    watch: Callable[[int], Progress | None] = lambda done: None,
+) -> StudyAccount:
+    """Do the rounds that the folder lacks, and then write all that a sweep has but its figures."""
+    account = StudyAccount(len(folder.table()))
+    progress = cache(partial(watch, account.found_done))
+
+    def search_round(groups: list[PlannedGroup]) -> list[str]:
+        (folder.path / FINISHED).unlink(missing_ok=True)
+        if cluster is None:
+            return search(groups, folder, progress())
+        failures, account.lost_tasks = cluster.run(groups, folder, progress())
+        return failures
+
+    account.failures = tuning.run(folder, search_round)
+    if not folder.finished or not all(
+        (folder.path / n).exists() for n in (TRIALS, IMPORTANCES, BEST)
+    ):
+        write_tuned(tuning, folder)
+    done = set(folder.table()["run"].tolist())
+    made = [
+        replace(g, runs={r: n for r, n in g.runs.items() if n in done}) for g in tuning.plan.groups
+    ]
+    written = finish(
+        replace(tuning.plan, groups=made), folder, began=began, figures=False, cluster=cluster
+    )
+    account.failures += written.failures
+    return account
+
+
 def _lift_best(folder: ResultFolder) -> None:
     """Groups that solve the same problem by one method also have a result on top."""
     groups = [group for group in folder.groups() if (group.path / RESULT).exists()]
@@ -93,8 +133,8 @@ def _lift_best(folder: ResultFolder) -> None:
     best = min(groups, key=lambda g: (g.result()["cost"] is None, g.result()["cost"] or 0))
     for name in (SCHEDULE, *SERIES, RESULT):
         if (best.path / name).exists():
-            with replacing(folder.path / name) as partial:
-                shutil.copyfile(best.path / name, partial)
+            with replacing(folder.path / name) as copy:
+                shutil.copyfile(best.path / name, copy)
 
 
 def _draw(folder: ResultFolder) -> list[str]:

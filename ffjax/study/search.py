@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import time
 from collections import Counter
@@ -18,11 +17,11 @@ from ffjax.results import ResultFolder
 from ffjax.results.batch import FinishedRun
 from ffjax.results.columns import SWARM_COLUMNS
 from ffjax.results.recorder import Recorder
-from ffjax.solver import run_together
+from ffjax.solver import Objective, run_together
 from ffjax.study.group import AnySolver, PlannedGroup
 from ffjax.study.rolling import Rolling
 from ffjax.study.seconds import Stopwatch
-from ffjax.study.settings import numbers_of
+from ffjax.study.settings import key_values
 
 Progress = Callable[[float], None]
 T = TypeVar("T")
@@ -69,9 +68,11 @@ def _effort(group: PlannedGroup) -> tuple[bool, int]:
 
 def _bundle(group: PlannedGroup) -> Hashable:
     """The same for the groups whose cases or scenarios may run in one batch."""
+    s = group.settings
+    if isinstance(suite := group.subject, Objective) and suite.suite:
+        return suite.id, suite.dimensions, suite.precision, group.optimizer, s.device, s.time_limit
     if group.case is None or group.optimizer is None or group.horizon:
         return group.index
-    s = group.settings
     # Each is cut short where the others are, so with a time limit only like shapes go together.
     shape = None if s.time_limit is None else group.case.available.shape
     return s.method, group.optimizer, s.device, s.time_limit, s.gap, shape
@@ -185,9 +186,7 @@ class BundleSearch:
         place, values = group.scenarios[job.scenario], job.scenario.as_keys()
         runs = []
         for outcome in outcomes:
-            params = numbers_of(outcome.run)
-            keys = (values.get(name, params.get(name)) for name in names)
-            numbers = tuple(math.nan if key is None else key for key in keys)
+            numbers = key_values(names, values, outcome.run)
             runs.append(FinishedRun(job.left.pop(outcome.run), outcome, case, place, numbers))
         self._begun.add(group.index)
         self._recorder.add(group.index, runs, device, seconds)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -25,6 +25,7 @@ OBJECTIVE_KEYS = (
     *(f"objective.{name}" for name in ("function", "lower", "upper", "dimensions", "optimum")),
     *(f"objective.{name}" for name in ("suite", "id", "instance")),
 )
+WHOLE_KEYS = ("swarm.fireflies", "swarm.iterations", "swarm.evaluations")
 LISTS = ("record", "tune.validate")
 """The keys whose one value is a list, so that `a,b` is no sweep."""
 
@@ -126,10 +127,27 @@ def is_tunable(key: str) -> bool:
     return key.startswith(("swarm.", PARAMS, SEARCH))
 
 
-def numbers_of(run: Run) -> dict[str, float]:
+def in_order(keys: Iterable[str]) -> list[str]:
+    """The keys in the one order that makes a sweep the same however it is typed."""
+    keys = set(keys)
+    return [*(key for key in KEYS if key in keys), *sorted(keys - KEYS.keys())]
+
+
+def numbers_of(run: Run) -> dict[str, Any]:
     """A run's values of the keys that become further columns of runs.csv when they are swept."""
-    named = (PARAMS, run.optimizer.params), (SEARCH, run.search)
-    return {prefix + name: value for prefix, pairs in named for name, value in pairs}
+    named = {
+        PARAMS: run.optimizer.params,
+        OBJECTIVE_PARAMS: run.objective_params,
+        SEARCH: run.search,
+    }
+    numbers = {prefix + name: value for prefix, pairs in named.items() for name, value in pairs}
+    return numbers | {"swarm.evaluations": run.budget}
+
+
+def key_values(keys: Sequence[str], scenario: dict[str, Any], run: Run) -> tuple[float, ...]:
+    """A run's values of these keys, with NaN for unset. `scenario` has its values by key."""
+    values = scenario | numbers_of(run) if keys else {}
+    return tuple(math.nan if values.get(key) is None else values[key] for key in keys)
 
 
 def checked(key: str, value: Any) -> Any:
@@ -145,7 +163,7 @@ def checked(key: str, value: Any) -> Any:
     return check(key, value)
 
 
-def _number(low: float, high: float = math.inf, *, whole: bool) -> Check:
+def number(low: float, high: float = math.inf, *, whole: bool) -> Check:
     def check(key: str, value: Any) -> float:
         if isinstance(value, str):  # as from ${oc.env:NAME}
             with suppress(ValueError):
@@ -158,11 +176,11 @@ def _number(low: float, high: float = math.inf, *, whole: bool) -> Check:
     return check
 
 
-_any_number = _number(-1e300, 1e300, whole=False)
+_any_number = number(-1e300, 1e300, whole=False)
 
 
 def _limit(key: str, value: Any) -> float | None:
-    seconds_or_share = _number(0, whole=False)(key, value)
+    seconds_or_share = number(0, whole=False)(key, value)
     return None if seconds_or_share == math.inf else seconds_or_share
 
 
@@ -259,30 +277,30 @@ KEYS: dict[str, Check] = {
     "objective.function": _function,
     "objective.lower": _bounds,
     "objective.upper": _bounds,
-    "objective.dimensions": _number(1, whole=True),
+    "objective.dimensions": number(1, whole=True),
     "objective.optimum": _any_number,
     "objective.suite": _text,
-    "objective.id": _number(0, whole=True),
-    "objective.instance": _number(0, whole=True),
+    "objective.id": number(0, whole=True),
+    "objective.instance": number(0, whole=True),
     "precision": _choice(("float32", "float64")),
-    "sample.count": _number(1, whole=True),
-    "sample.seed": _number(0, 2**63 - 1, whole=True),
-    **{f"sample.{name}": _number(0, whole=False) for name in ("demand", "renewables", "inflows")},
-    "sample.correlation_hours": _number(0, whole=False),
+    "sample.count": number(1, whole=True),
+    "sample.seed": number(0, 2**63 - 1, whole=True),
+    **{f"sample.{name}": number(0, whole=False) for name in ("demand", "renewables", "inflows")},
+    "sample.correlation_hours": number(0, whole=False),
     "commit": _choice(("once", "each")),
     "commitment": _path,
-    **{key: _number(0, whole=key == "model.step_minutes") for key in SCENARIO_KEYS},
+    **{key: number(0, whole=key == "model.step_minutes") for key in SCENARIO_KEYS},
     **{
-        f"swarm.{key}": _number(*span, whole=key in ("fireflies", "iterations"))
+        f"swarm.{key}": number(*span, whole=key in ("fireflies", "iterations"))
         for key, span in RANGES.items()
     },
-    "swarm.evaluations": _number(1, whole=True),
+    "swarm.evaluations": number(1, whole=True),
     "record": _names,
-    "seed": _number(0, 2**63 - 1, whole=True),
-    "runs": _number(1, MAX_RUNS, whole=True),
+    "seed": number(0, 2**63 - 1, whole=True),
+    "runs": number(1, MAX_RUNS, whole=True),
     "periods": _periods,
-    "horizon": _number(0, 1e6, whole=False),
-    "lookahead": _number(0, 1e6, whole=False),
+    "horizon": number(0, 1e6, whole=False),
+    "lookahead": number(0, 1e6, whole=False),
     "after": _path,
     "polish": _polish,
     "time_limit": _limit,
@@ -290,7 +308,7 @@ KEYS: dict[str, Check] = {
     "baseline": _path,
     "strict": _flag,
     "device": _choice(devices.CHOICES),
-    "tune.trials": _number(1, MAX_TRIALS, whole=True),
+    "tune.trials": number(1, MAX_TRIALS, whole=True),
     "tune.validate": _names,
     "output": _path,
     "extend": _flag,

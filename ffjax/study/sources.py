@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from ffjax import io
-from ffjax.errors import InputError
 from ffjax.model import Case
 from ffjax.optimizers import NAMES, OptimizerChoice, choose
 from ffjax.solver import Objective
@@ -26,6 +26,10 @@ class ReadCase:
     case: Case
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    given: str | None = None
+    """The name or path that it was read from."""
+    copy: Path | None = None
+    """Instead, the subfolder of a result folder that it was read from."""
 
 
 def read_cases(
@@ -44,11 +48,13 @@ def read_cases(
     return read
 
 
-def _read(source: str | Case, strict: bool) -> ReadCase:
+def _read(source: str | Case | ReadCase, strict: bool) -> ReadCase:
+    if isinstance(source, ReadCase):
+        return source
     if isinstance(source, Case):
         return ReadCase(source)
     reading = io.open_case(source, strict=strict)
-    return ReadCase(reading.case, reading.notes, reading.warnings)
+    return ReadCase(reading.case, reading.notes, reading.warnings, given=source)
 
 
 def name_of(value: Any) -> str:
@@ -69,18 +75,15 @@ def object_names(values: Iterable[Any]) -> dict[Any, str]:
 
 def objective_of(keys: Pairs, precision: str | None, found: Found) -> Objective:
     given = {key.removeprefix("objective."): value for key, value in _redirected(keys, found)}
-    given |= {"precision": precision} if precision else {}
-    if lacking := [name for name in ("function", "lower", "upper") if name not in given]:
-        needed = " and ".join(f"objective.{name}" for name in lacking)
-        raise InputError(f"{keys[0][0]} needs {needed} too")
-    return Objective(**given)
+    return Objective(**given, precision=precision)
 
 
 def optimizer_of(keys: Pairs, found: Found) -> OptimizerChoice:
     """The optimiser that a config's `optimizer` keys stand for."""
     values = dict(_redirected(keys, found))
     if "optimizer" in values:
-        return choose(values["optimizer"])
+        choice = choose(values["optimizer"])
+        return replace(choice, target=found.get((CODE_KEYS[1], choice.target), choice.target))
     config = nested(values).get("optimizer", {"name": "firefly"})
     if "_target_" in config and config.get("name") in NAMES:
         del config["name"]  # the default's, under a target from the command line

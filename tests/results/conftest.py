@@ -1,3 +1,3 @@
-from tests.cli.harness import ffjax, solve
+from tests.cli.conftest import ffjax, figures, no_figures, solve
 
-__all__ = ["ffjax", "solve"]
+__all__ = ["ffjax", "figures", "no_figures", "solve"]

@@ -14,7 +14,7 @@ from ffjax.problems.run import Outcome, Run
 from ffjax.results import ResultFolder
 from ffjax.results.batch import FinishedRun, Pending, read_batch
 from ffjax.results.columns import RunColumns
-from tests.cli.harness import SWARM, rows, snapshot, write_fleet
+from tests.cli.harness import SWARM, rows, write_fleet
 
 FORMAT_1 = Path(__file__).parent / "format1"
 """Written once, by the first release. Never write it again: it stands for users' old folders."""
@@ -105,33 +105,3 @@ def test_format_1_stays_readable():
     (group,) = folder.groups()
     assert verify(group.case(), group.schedule()).cost == pytest.approx(group.result()["cost"])
     assert folder.batches()[0].best().cost == group.result()["cost"]
-
-
-@pytest.fixture
-def again(solve):
-    """The command that made FORMAT_1, into a copy of it."""
-    shutil.copytree(FORMAT_1, "out")
-    shutil.copytree("out/case", "fleet", dirs_exist_ok=True)
-    Path("out/.lock").touch()
-    Path("out/figures").mkdir()
-    return lambda *words: solve(
-        "-m", *SWARM, "swarm.alpha=0.1,0.8", "runs=2", "periods=2-3", *words
-    )
-
-
-def test_a_finished_study_of_the_first_release_is_left_as_it_is(again):
-    before = snapshot("out")
-    ended = again()
-    assert ended.status == 0 and "4 already done" in ended.out
-    assert again("runs=3").status == 2
-    write_fleet(demand="period,demand\n1,80\n2,90\n3,100\n")
-    assert again().status == 2
-    assert snapshot("out") == before
-
-
-def test_a_study_that_the_first_release_began_is_refused_and_says_why(again):
-    Path("out/finished").unlink()
-    before = snapshot("out")
-    ended = again()
-    assert ended.status == 2 and "earlier version" in ended.err and "4 of its 4" in ended.err
-    assert snapshot("out") == before

@@ -9,7 +9,7 @@ import ffjax as package
 from ffjax.cli.axis import Axis
 from ffjax.cli.interpret import interpret
 from ffjax.optimizers import NAMES, choose
-from ffjax.study.plan import plan
+from ffjax.study.preparation import planned
 from tests.cli.harness import SWARM, result, rows, snapshot
 
 BOWL = "def bowl(x):\n    return ((x - 0.5) ** 2).sum()\n"
@@ -91,7 +91,7 @@ def test_an_objective_that_fails_says_why(solve):
 
 def test_rivals_plans_every_optimizer_and_skips_what_a_method_refuses():
     request = interpret(["experiment=rivals"])
-    groups = plan(request.points, request.sweeps).groups
+    groups = planned(request.recipe).plan.groups
     taken = {tuple(group.labels.values()): len(group.runs) for group in groups if group.runs}
     assert set(taken.values()) == {30} and len(groups) == 7 * 2 * 6
     skipped = {tuple(group.labels.values()) for group in groups if group.refusal}
@@ -127,7 +127,7 @@ def test_objects_that_share_a_name_stay_apart():
     given = {"objective.function": functions, "optimizer": configs}
     axes = {key: Axis.listing(values, "swept") for key, values in given.items()}
     request = interpret(list(OBJECTIVE[1:]), axes)
-    groups = plan(request.points, request.sweeps).groups
+    groups = planned(request.recipe).plan.groups
     assert [(group.labels["case"], group.labels["optimizer"]) for group in groups] == [
         (f"<lambda> {case}", f"levy {optimizer}") for optimizer in (1, 2) for case in (1, 2)
     ]

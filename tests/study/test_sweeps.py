@@ -24,7 +24,7 @@ SWEEP = (
 )
 
 
-def test_a_run_costs_the_same_alone_in_tasks_and_on_four_devices(solve):
+def test_a_run_costs_the_same_alone_in_tasks_and_on_four_devices(solve, figures):
     assert solve(*SWEEP).status == 0
     table = rows("out/runs.csv")
     assert len(table) == 24 and len({row["cost"] for row in table}) > 6
