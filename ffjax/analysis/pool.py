@@ -175,8 +175,9 @@ def _swarms(
 ) -> Iterator[tuple[Instance, Setting, dict[str, Any]]]:
     config = dotted(folder.config)
     target = config.get("optimizer._target_")
-    optimizer = config.get("optimizer") or (target and usercode.short_name(target))
-    shared = {"method": None, "optimizer": optimizer or config.get("optimizer.name", "firefly")}
+    names = [*folder.optimizers, config.get("optimizer"), target and usercode.short_name(target)]
+    optimizer = next(filter(None, names), config.get("optimizer.name", "firefly"))
+    shared = {"method": None, "optimizer": optimizer}
     for key, value in config.items():
         if value is not None and (key.startswith(_SEARCH_KEYS) or changes_problem(key)):
             shared[key if key == BUDGET else key.removeprefix("swarm.")] = value
