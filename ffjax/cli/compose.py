@@ -7,18 +7,19 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from hydra import version
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path, get_args_parser
 from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
@@ -34,6 +35,7 @@ SECTIONS = (
     *("swarm", "search", "scenario", "model", "sample", "tune"),
     *("objective", "objective.params"),
 )
+_SAVED = "ffjax_saved_settings"
 
 
 def conf_folder() -> Path:
@@ -49,10 +51,16 @@ class Composer:
         self.arguments = _parse(words)
         self.name = self.arguments.config_name or "config"
         version.setbase("1.3")
-        main = _folder("--config-path", self.arguments.config_path or conf_folder())
-        search_path = create_config_search_path(main)
-        if self.arguments.config_dir is not None:
-            extra = _folder("--config-dir", self.arguments.config_dir)
+        own = [
+            (f"--config-{kind}", getattr(self.arguments, f"config_{kind}"))
+            for kind in ("path", "dir")
+        ]
+        main, extra = (None if path is None else _folder(flag, path) for flag, path in own)
+        if (saved := _saved_settings(self.name, [path for _, path in own], words)) is not None:
+            self.name, main, extra = _SAVED, None, extra or main
+            ConfigStore.instance().store(_SAVED, {"defaults": ["config", "_self_"], **saved})
+        search_path = create_config_search_path(main or f"file://{conf_folder()}")
+        if extra is not None:
             search_path.prepend("command-line", extra, SearchPathQuery(provider="schema"))
         GlobalHydra.instance().clear()
         self.hydra = Hydra.create_main_hydra2("ffjax", search_path)
@@ -147,6 +155,22 @@ def config_errors() -> Iterator[None]:
     except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
         causes = (str(cause) for cause in (error, error.__cause__) if cause)
         raise InputError("\n".join(filter(None, causes))) from error
+
+
+def _saved_settings(name: str, folders: list[str | None], words: list[str]) -> Any:
+    """The main config, if it is the user's and has no defaults list, as best.yaml has none.
+
+    It is then laid over ours, but for the config groups that the command line chooses.
+    """
+    files = [Path(folder, name.removesuffix(".yaml") + ".yaml") for folder in folders if folder]
+    if name == "config" and folders[0] is None:  # --config-dir does not replace ours
+        return None
+    file = next(filter(Path.is_file, files), None)
+    content = OmegaConf.to_container(OmegaConf.load(file)) if file else None
+    if not isinstance(content, dict) or "defaults" in content:
+        return None
+    chosen = {word.partition("=")[0] for word in words} & {"optimizer", "tracking"}
+    return {key: value for key, value in content.items() if key not in chosen}
 
 
 def _parse(words: list[str]) -> Namespace:
