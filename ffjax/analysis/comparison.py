@@ -314,7 +314,8 @@ def compare(
     among = f" with method={method}" if method else ""
     raise InputError(
         f"{paths} {'has' if len(pool.folders) == 1 else 'have'} no problem that two or more "
-        f"contenders all ran{among}: sweep optimizer, or a setting of the swarm"
+        f"contenders all ran{among} with the same swarm.evaluations, if that is set: sweep "
+        "optimizer, or a setting of the swarm"
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from itertools import compress
 from typing import TYPE_CHECKING
 
 from ffjax.analysis.statistics import SIGNIFICANCE
@@ -41,10 +42,9 @@ def latex_table(table: pd.DataFrame, ranks: pd.DataFrame, opening: str, closing:
     rows = []
     for problem, results in table.groupby("problem", sort=False):
         ordered = results.set_index("contender").loc[ranks.index]
-        medians = [
-            _median(row.median, row.rank == results["rank"].min(), row.p_holm)
-            for row in ordered.itertuples()
-        ]
+        is_best = (ordered["rank"] == ordered["rank"].min()).tolist()
+        texts = _telling_texts(ordered["median"].tolist(), is_best)
+        medians = list(map(_median, texts, is_best, ordered["p_holm"]))
         rows.append(_row(escape(str(problem)), medians))
         if ordered["a12"].notna().any():
             effects = ["" if math.isnan(a12) else f"{a12:.2f}" for a12 in ordered["a12"]]
@@ -91,10 +91,21 @@ def _row(head: str, cells: list[str]) -> str:
     return " & ".join([head, *cells]) + r" \\"
 
 
-def _median(value: float, is_best: bool, p_value: float) -> str:
-    if not math.isfinite(value):
+def _telling_texts(medians: list[float], is_best: list[bool]) -> list[str]:
+    """The medians, with enough digits to tell the others from the best."""
+    texts = list(map(amount, medians))
+    for digits in range(7, 18):
+        best = set(compress(texts, is_best))
+        if all(own or text not in best for text, own in zip(texts, is_best, strict=True)):
+            break
+        texts = [f"{median:,.{digits}g}" for median in medians]
+    return texts
+
+
+def _median(shown: str, is_best: bool, p_value: float) -> str:
+    if shown == "inf":
         return "--"
-    text = _number(amount(value))
+    text = _number(shown)
     text = rf"\mathbf{{{text}}}" if is_best else text
     return rf"${text}{{}}^\dagger$" if p_value < SIGNIFICANCE else f"${text}$"
 

@@ -3,9 +3,11 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from ffjax.analysis import budgets
+from ffjax.analysis.latex import latex_table
 from ffjax.analysis.pool import RUN, Entry
 from ffjax.analysis.ties import Ties
 
@@ -45,3 +47,10 @@ def test_only_unequal_budgets_are_cut(method, runs, kind, words):
     budget = budgets.Budget.of(entry, np.array([(*run, 0, 0) for run in runs], RUN), None)
     assert budget.kind == kind and words in budgets.summary([budget])
     assert bool(budgets.caveat([budget], of_cases=False)) == (kind == "cut")
+
+
+def test_a_table_has_the_digits_that_tell_the_best_from_the_rest():
+    table = pd.DataFrame({"contender": ["a", "b", "c"], "median": [79.48, 79.480002, np.inf]})
+    table = table.assign(problem="f", rank=[1, 2, 3], p_holm=np.nan, a12=np.nan)
+    ranks = table.set_index("contender").assign(mean_rank=1.0)
+    assert r"f & $\mathbf{79.48}$ & $79.480002$ & -- " in latex_table(table, ranks, "", "")
