@@ -123,7 +123,8 @@ class Scenarios:
             "Each scenario was solved alone, with perfect foresight. A plan that is made before "
             "the outcome is known may cost more, and shed more."
         )
-        return [text, shedding, foresight]
+        is_of_settings = self._is_one_case and all(k.startswith("model.") for k in self._varied)
+        return [text, shedding] if is_of_settings else [text, shedding, foresight]
 
     def _which(self, chosen: np.ndarray, unknown: np.ndarray | None = None) -> str:
         """A sentence's end: the threshold that parts these from the others, or else their names."""

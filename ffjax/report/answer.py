@@ -67,7 +67,10 @@ class Answer:
         if not self.group.has_case:
             if self.cost is None:
                 return "No run found a finite value."
-            return f"The least value found is {self.cost:.10g}. It is not proven to be the minimum."
+            text = f"The least value found is {self.cost:.10g}."
+            if (optimum := (self.group.objective or {}).get("optimum")) is None:
+                return f"{text} It is not proven to be the minimum."
+            return f"{text} The known optimum is {optimum:.10g}."
         if self.cost is None:
             if result["status"] == "infeasible":
                 return "No schedule can serve this case. That is proven."

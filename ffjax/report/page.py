@@ -9,17 +9,22 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ffjax.analysis.front import fronts
 from ffjax.analysis.summary import Instance
 from ffjax.analysis.sweep import SweepView
+from ffjax.analysis.targets import running_times
 from ffjax.analysis.wording import amount, counted
 from ffjax.report.answer import Answer
 from ffjax.report.charts.chart import Chart
 from ffjax.report.charts.schedule import convergence_chart
 from ffjax.report.contents import MOST_PROBLEMS, Contents
+from ffjax.report.front import front_part
 from ffjax.report.part import Aside, Notice, Pairs, Part, ReportTable
+from ffjax.report.running_times import running_time_part
 from ffjax.report.schedule_parts import schedule_parts
 from ffjax.report.study_parts import comparison_part, scenario_part, settings_part
 from ffjax.report.tables import overview, position
+from ffjax.report.tuning import tuning_parts
 from ffjax.results import ResultFolder
 from ffjax.results.atomic import replacing
 
@@ -66,7 +71,8 @@ def write_page(path: Path, contents: Contents) -> None:
 
 def _study_parts(contents: Contents) -> Iterator[Part]:
     """What spans several problems."""
-    yield from map(comparison_part, contents.comparisons)
+    yield from _comparison_parts(contents)
+    yield from map(front_part, fronts(contents.folder, contents.instances)[:MOST_PROBLEMS])
     yield from map(scenario_part, contents.scenarios[:MOST_PROBLEMS])
     note = ""
     if len(contents.shown) < len(contents.best):
@@ -76,11 +82,20 @@ def _study_parts(contents: Contents) -> Iterator[Part]:
         yield Part("Best results", [ReportTable(overview(contents.answers), note=note)])
 
 
+def _comparison_parts(contents: Contents) -> Iterator[Part]:
+    if contents.tuning:
+        yield from tuning_parts(contents.tuning)
+        return
+    yield from map(comparison_part, contents.comparisons)
+    if any((answer.group.objective or {}).get("optimum") is not None for answer in contents.best):
+        yield running_time_part(running_times(contents.folder))
+
+
 def _problem_parts(
     contents: Contents, answer: Answer, instance: Instance | None, problems: int
 ) -> Iterator[Part]:
     if problems == 1:
-        yield from map(comparison_part, contents.comparisons)
+        yield from _comparison_parts(contents)
         if len(contents.answers) > 1:
             yield Part("Best results", [ReportTable(overview(contents.answers))])
     if answer.group.scenarios > 1 and answer.is_solved:
@@ -88,9 +103,12 @@ def _problem_parts(
             f"The folder keeps one schedule for {answer.group.scenarios:,} scenarios: this one's."
         )
         yield Part("", [Aside(f"{kept} To see another's, solve that scenario alone.")])
-    statistics, title = None, ""
+    statistics, recorded, title = None, None, ""
     if instance and instance.best is not None:
-        statistics = settings_part(SweepView(contents.folder, instance))
+        view = SweepView(contents.folder, instance)
+        statistics = None if contents.tuning else settings_part(view)
+        recorded = contents.recorded.part(view)
+        title = "The best run" if contents.tuning else ""
         if statistics and len(instance.settings) > 1:
             yield statistics
             statistics, title = None, f"The best result, by {answer.method}"
@@ -113,8 +131,7 @@ def _problem_parts(
             Pairs("record", answer.record()),
         ],
     )
-    if statistics:
-        yield statistics
+    yield from filter(None, (statistics, recorded))
 
 
 def _convergence(folder: ResultFolder, answer: Answer, instance: Instance | None) -> list[Chart]:

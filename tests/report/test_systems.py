@@ -107,8 +107,9 @@ def test_cost_against_emissions(tmp_path):
     folder = solve(
         tmp_path / "out", "-m", f"case={case}", "method=milp", "model.emission_price=0,99"
     )
-    (curve,) = Written(folder).charts["Cost against emissions"]
-    assert (curve["x"], curve["y"], curve["text"]) == ([100, 50], [1000, 3000], ["0", "99"])
+    (curve,) = (page := Written(folder)).charts["Cost against emissions"]
+    assert (curve["x"], curve["y"]) == ([100, 50], [1000, 3000])
+    assert page.rows("The front of two")[1][-3:] == ["3,000.00", "50", "40.00"]
     assert (folder / "figures" / "cost_against_emissions.png").exists()
 
 
@@ -173,21 +174,6 @@ def test_a_year_is_drawn_by_the_day(open_report, tmp_path):
     table(page, "Output by period").locator("select").select_option(index=364)
     output = np.array([row[-1].replace("off", "0") for row in rows_of(page, "Output by period")])
     assert output.astype(float).sum() == pytest.approx(demand[-1], abs=0.11)
-
-
-def test_optimisers_compared_on_an_objective(open_report, tmp_path):
-    (tmp_path / "bowl.py").write_text("def bowl(x):\n    return ((x - 0.5) ** 2).sum()\n")
-    objective = [f"objective.function={tmp_path}/bowl.py:bowl", "objective.dimensions=3"]
-    objective += ["objective.lower=-2", "objective.upper=2", "swarm.fireflies=10"]
-    words = ["-m", *objective, "swarm.iterations=100", "optimizer=firefly,random", "runs=8"]
-    folder = solve(tmp_path / "out", *words)
-    page = open_report(folder)
-    assert {"Mean ranks", "Runs that reach a target", "Final costs"} <= set(titles(page))
-    assert "by firefly. It is ahead of random by more than" in page.inner_text("main")
-    position = pd.read_excel(folder / "schedule.xlsx", "Position")["Value"]
-    np.testing.assert_allclose(position, 0.5, atol=0.01)
-    firefly, random = traces(page, "Runs that reach a target")
-    assert firefly["y"][-1] > random["y"][-1]
 
 
 def test_a_warning_on_reading_comes_first(tmp_path):

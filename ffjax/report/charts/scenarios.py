@@ -6,21 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ffjax.analysis.scenarios import Curve, Scenarios
+from ffjax.analysis.scenarios import MEASURES, Curve, Scenarios
 from ffjax.analysis.sweep import COLOURS
 from ffjax.report.charts.chart import (
     LEGEND_ABOVE,
     MOST_NAMED_ROWS,
     Chart,
     axis,
-    literal,
     named_axis,
     numbers,
 )
 
 
 def scenario_charts(scenarios: Scenarios) -> Iterator[Chart]:
-    yield from map(_curve, scenarios.curves().values())
+    # The page draws cost against emissions as the front, in a part of its own.
+    yield from (_curve(curve) for name, curve in scenarios.curves().items() if name in MEASURES)
     if (use := scenarios.unit_use) is None:
         return
     # Units that always or never run say least, and come last if not all fit.
@@ -55,13 +55,7 @@ def scenario_charts(scenarios: Scenarios) -> Iterator[Chart]:
 
 
 def _curve(curve: Curve) -> Chart:
-    mode = "markers" if not curve.is_line else "lines" if len(curve.x) > 50 else "lines+markers"
+    mode = "lines" if len(curve.x) > 50 else "lines+markers"
     trace = {"x": numbers(curve.x, 6), "y": numbers(curve.y), "line": {"color": COLOURS[0]}}
-    if curve.labels:
-        trace |= {"text": [literal(label) for label in curve.labels]}
-        if len(curve.labels) <= 16:
-            mode += "+text"
     layout = {"xaxis": axis(curve.x_title), "yaxis": axis(curve.y_title, hoverformat=",.2f")}
-    style = {"mode": mode, "textposition": "top right", "cliponaxis": False}
-    layout["margin"] = {"l": 10, "r": 30, "t": 20, "b": 10}
-    return Chart(curve.title, curve.note, [trace | style], layout, is_half=True)
+    return Chart(curve.title, curve.note, [trace | {"mode": mode}], layout, is_half=True)
