@@ -281,7 +281,7 @@ class Runner:
 
     def _build(self, lowered: Lowered, quick: bool) -> Compiled:
         _release_caller()
-        x64 = jax.config.jax_enable_x64
+        x64 = jax.enable_x64.value
 
         def build() -> Compiled:
             with jax.enable_x64(x64):

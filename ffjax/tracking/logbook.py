@@ -2,39 +2,34 @@
 
 The store itself is the record of what has been logged: the parent bears the study's id, and each
 child its run's number. So a folder may be moved, copied, resumed, or logged to another store.
+An extended study keeps its first id and its runs' first numbers, so only its new runs are logged.
 """
 
 from __future__ import annotations
 
 import getpass
 import math
+import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import yaml
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
-from ffjax.analysis.wording import provenance, shown
+from ffjax.analysis.wording import provenance
 from ffjax.results.folder import ResultFolder, dotted
+from ffjax.tracking import contents
 from ffjax.tracking.connection import Connection
+from ffjax.tracking.names import labels_of, run_name, study_name
 
 STUDY, RUN, RUNS, PARENT = "ffjax.study", "ffjax.run", "ffjax.runs", "mlflow.parentRunId"
-MOST_POINTS = 100
-MOST_GROUPS = 50
-"""A study with more results than this uploads only those on top of its folder."""
+BATCH_METRICS = 900
+"""A request holds at most 1,000 metrics and params."""
 SLOWEST_UPLOAD = 50_000
 """Bytes a second."""
-_RESULT_METRICS = (
-    *("cost", "bound", "gap", "initial_cost", "swarm_cost", "polish_gain"),
-    *("units_dispatched", "evaluations", "unserved", "emissions"),
-)
-_STUDY_FILES = ("summary.csv", "runs.csv", "comparison.csv", "comparison.tex", "ranks.csv")
-_RESULT_FILES = (
-    *("result.json", "schedule.csv", "prices.csv"),
-    *("flows.csv", "bus_prices.csv", "levels.csv", "water_values.csv"),
-)
 
 
 class Logbook:
@@ -46,13 +41,15 @@ class Logbook:
             self._common["mlflow.user"] = getpass.getuser()
         self._batches_seen: set[str] = set()
         self._half_logged: dict[int, Run] = {}
+        self._numbers: list[int] = folder.lasting_numbers().tolist()
         self.logged: set[int] = set()
+        """The lasting numbers of the runs that the store has."""
         self.new = 0
 
-        parent = next(self._search(STUDY, folder.study_id, ViewType.ACTIVE_ONLY), None)
+        parent = next(self._search(STUDY, folder.origin_id, ViewType.ACTIVE_ONLY), None)
         self._parent = parent or self._create_parent(connection.run)
         self._id = self._parent.info.run_id
-        numbers = folder.table()["run"].tolist()
+        numbers = [self._numbers[run] for run in folder.table()["run"].tolist()]
         self._was_complete = self._parent.data.tags.get(RUNS) == str(len(numbers))
         if self._was_complete:
             self.logged.update(numbers)
@@ -72,11 +69,11 @@ class Logbook:
         for batch in self._folder.batches():
             if batch.name in self._batches_seen:
                 continue
-            rows = [row for row in batch.rows() if row["run"] not in self.logged]
-            curves = batch.curves() if rows else {}
+            rows = [row for row in batch.rows() if self._numbers[row["run"]] not in self.logged]
+            series = contents.series_by_run(batch) if rows else {}
             for row in rows:
-                self._log_child(row, *curves[row["run"]], batch.head["device"])
-                self.logged.add(row["run"])
+                self._log_child(row, series[row["run"]], batch.head["device"])
+                self.logged.add(self._numbers[row["run"]])
                 self.new += 1
                 yield row["run"]
             self._batches_seen.add(batch.name)
@@ -88,12 +85,16 @@ class Logbook:
             self.interrupt()
         elif self.new or not self._was_complete:
             self._log_files()
-            metrics = _metrics(self._results(), _now())
+            figures = {"runs": len(self.logged), **contents.best_figures(folder)}
+            metrics = _metrics(_at_step_zero(figures), _now())
+            metrics += _metrics(contents.trial_series(folder), self._parent.info.start_time)
             tags = {"ffjax.device": folder.info["device"], "ffjax.folder": folder.path}
+            tags |= dotted({"ffjax.version": folder.versions})
             # A run that was there before may have params of these names, which cannot change.
             params = _params(dotted(self._config()))
             params = [param for param in params if param.key not in self._parent.data.params]
-            self._call(self._client.log_batch, self._id, metrics, params, _tags(tags))
+            self._log_batch(self._id, metrics, params)
+            self._call(self._client.log_batch, self._id, tags=_tags(tags))
             self._call(self._client.set_terminated, self._id)
             # Last: it vouches for everything above.
             self._call(self._client.set_tag, self._id, RUNS, len(self.logged))
@@ -115,23 +116,17 @@ class Logbook:
     def _create_parent(self, existing: Run | None) -> Run:
         """An existing run is the parent, or the parent's parent if it holds another study."""
         folder, info = self._folder, self._folder.info
-        cases, methods = (
-            list(dict.fromkeys(group.labels[key] for group in folder.groups()))
-            for key in ("case", "method")
-        )
-        name = f"{', '.join(cases)}: {', '.join(methods)}"
-        if others := [key for key in folder.swept_keys if key not in ("case", "method")]:
-            name += f" by {', '.join(others)}"
-        tags = {STUDY: folder.study_id, **self._common}
+        tags = {STUDY: folder.origin_id, **self._common}
         tags |= dotted({"ffjax.version": info["versions"]})
         tags["ffjax.case_hash"] = " ".join(info["case_hashes"].values())
-        if any(map(provenance, cases)):
+        if any(map(provenance, labels_of(folder, "case"))):
             tags["mlflow.note.content"] = "The sni cases are stand-in data, not the operator's."
         if existing is not None and STUDY not in existing.data.tags:
             new = {key: value for key, value in tags.items() if key not in existing.data.tags}
             self._call(self._client.log_batch, existing.info.run_id, tags=_tags(new))
             return existing
-        return self._create_run(name, tags | ({PARENT: existing.info.run_id} if existing else {}))
+        tags |= {PARENT: existing.info.run_id} if existing else {}
+        return self._create_run(study_name(folder), tags)
 
     def _create_run(self, name: str, tags: dict[str, Any]) -> Run:
         texts = {key: _text(value) for key, value in tags.items()}
@@ -139,34 +134,22 @@ class Logbook:
             self._client.create_run, self._experiment_id, tags=texts, run_name=_text(name, 200)
         )
 
-    def _log_child(
-        self, row: dict[str, Any], iterations: list[int], costs: list[float], device: str
-    ) -> None:
-        folder = self._folder
-        keys = dict.fromkeys([*folder.swept_keys, "seed"])
-        name = " ".join(f"{key}={shown(row[key])}" for key in keys if row.get(key) is not None)
-        tags = {PARENT: self._id, RUN: str(row["run"]), "ffjax.device": device, **self._common}
+    def _log_child(self, row: dict[str, Any], series: contents.Series, device: str) -> None:
+        folder, number = self._folder, self._numbers[row["run"]]
+        tags = {PARENT: self._id, RUN: str(number), "ffjax.device": device, **self._common}
         params = _params({key: row[key] for key in (*folder.setting_keys, "seed")})
-        child = self._half_logged.pop(row["run"], None) or self._create_run(name, tags)
+        child = self._half_logged.pop(number, None) or self._create_run(run_name(folder, row), tags)
+        measures = {key: row[key] for key in ("cost", "feasible", "evaluations", *folder.measures)}
         # With the same time on a second try, MLflow drops a metric as a repeat.
-        moment = child.info.start_time
-        measures = "cost", "feasible", "evaluations", *folder.measures
-        metrics = _metrics({key: row[key] for key in measures}, moment)
-        metrics += [Metric("best_cost", costs[i], moment, iterations[i]) for i in _kept(len(costs))]
-        self._call(self._client.log_batch, child.info.run_id, metrics, params)
+        metrics = _metrics(_at_step_zero(measures) | series, child.info.start_time)
+        self._log_batch(child.info.run_id, metrics, params)
         self._call(self._client.set_terminated, child.info.run_id)
 
-    def _results(self) -> dict[str, Any]:
-        """The best result's figures, unless the study has several problems and so no best."""
-        folder, groups = self._folder, self._folder.groups()
-        figures: dict[str, Any] = {"runs": len(self.logged)}
-        if len({tuple(row[key] for key in folder.problem_keys) for row in folder.rows()}) > 1:
-            return figures
-        results = (group.result() for group in groups)
-        best = min(results, key=lambda r: math.inf if r["cost"] is None else r["cost"])
-        figures |= {key: best.get(key) for key in _RESULT_METRICS}
-        figures |= dotted({"seconds": best.get("seconds", {})})
-        return figures | {"saving": (best.get("baseline") or {}).get("saving")}
+    def _log_batch(self, run_id: str, metrics: list[Metric], params: list[Param]) -> None:
+        """In parts, each with its own time limit."""
+        self._call(self._client.log_batch, run_id, metrics[:BATCH_METRICS], params)
+        for first in range(BATCH_METRICS, len(metrics), BATCH_METRICS):
+            self._call(self._client.log_batch, run_id, metrics[first : first + BATCH_METRICS])
 
     def _config(self) -> dict[str, Any]:
         """Without the tracking URI, which may hold a password."""
@@ -174,12 +157,7 @@ class Logbook:
 
     def _log_files(self) -> None:
         top = self._folder.path
-        files = [*(top / name for name in _STUDY_FILES), *sorted(top.glob("figures/*.png"))]
-        groups = self._folder.groups()
-        places = [top, *(group.path for group in groups if len(groups) <= MOST_GROUPS)]
-        for place in dict.fromkeys(places):
-            files += [place / name for name in _RESULT_FILES]
-        for file in filter(lambda file: file.is_file(), files):
+        for file in contents.files(self._folder):
             subfolder = "/".join(file.parent.relative_to(top).parts) or None
             upload = file.stat().st_size / SLOWEST_UPLOAD
             self._call(self._client.log_artifact, self._id, str(file), subfolder, seconds=upload)
@@ -187,17 +165,18 @@ class Logbook:
         self._call(self._client.log_text, self._id, config, "config.yaml")
 
 
-def _kept(points: int) -> list[int]:
-    """Which of a curve's points to log: the first, the last, and others evenly between."""
-    if points <= MOST_POINTS:
-        return list(range(points))
-    return [i * (points - 1) // (MOST_POINTS - 1) for i in range(MOST_POINTS)]
+def _at_step_zero(values: dict[str, Any]) -> contents.Series:
+    return {key: [(0, float(x))] for key, x in values.items() if isinstance(x, Real)}
 
 
-def _metrics(values: dict[str, Any], moment: int) -> list[Metric]:
+def _metrics(series: contents.Series, moment: int) -> list[Metric]:
     """MLflow would store infinity as 1.8e308: what is not a finite number is left out."""
-    present = {key: float(value) for key, value in values.items() if value is not None}
-    return [Metric(key, x, moment, 0) for key, x in present.items() if math.isfinite(x)]
+    return [
+        Metric(re.sub(r"[^\w. -]", "_", name)[:250], float(value), moment, int(step))
+        for name, points in series.items()
+        for step, value in points
+        if math.isfinite(value)
+    ]
 
 
 def _params(values: dict[str, Any]) -> list[Param]:

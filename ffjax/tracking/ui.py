@@ -11,8 +11,10 @@ import sys
 import tempfile
 import time
 import webbrowser
-from contextlib import suppress
+from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
+from typing import Any
+from urllib.parse import quote, urlencode
 
 from ffjax.errors import FfjaxError, InputError
 from ffjax.tracking.credentials import scrubbed
@@ -20,7 +22,7 @@ from ffjax.tracking.store import Destination, Store, mlflow_environment
 
 HOST = "127.0.0.1"
 PORTS = range(5000, 5100)
-RUNS_PAGE = "#/experiments/{}/runs?workflowType=machine_learning&compareRunsMode=CHART"
+_STUDIES = "tags.`ffjax.study` LIKE '%'"
 
 
 def serve_ui(uri: str | None, port: int | None = None, experiment: str | None = None) -> int:
@@ -51,10 +53,12 @@ def serve_ui(uri: str | None, port: int | None = None, experiment: str | None = 
         )
         try:
             print(f"Starting the MLflow UI on {store} ...", flush=True)
-            if address := _await_page(server, port, Destination.of(experiment).name):
-                print(f"Open {address} (Ctrl-C stops it)", flush=True)
+            if pages := _await_pages(server, port, Destination.of(experiment).name):
+                for address, subject in pages.items():
+                    print(f"Open {address} for {subject}")
+                print("Ctrl-C stops it.", flush=True)
                 if sys.stdout.isatty() and _has_desktop():
-                    webbrowser.open(address)
+                    webbrowser.open(next(iter(pages)))
             if server.wait() == 0:
                 return 0
         except KeyboardInterrupt:
@@ -93,22 +97,55 @@ def _free_port(wanted: int | None) -> int:
     raise InputError(f"{taken} in use or not allowed: choose another port")
 
 
-def _await_page(server: subprocess.Popen[bytes], port: int, experiment: str | None) -> str | None:
-    """The address of the experiment's runs, or else the latest one's, once the server answers."""
+def _await_pages(
+    server: subprocess.Popen[bytes], port: int, experiment: str | None
+) -> dict[str, str]:
+    """The addresses to open, each with what it shows, once the server answers."""
     while server.poll() is None:
-        connection = HTTPConnection(HOST, port, timeout=30)
-        try:
-            connection.request("GET", "/api/2.0/mlflow/experiments/search?max_results=1000")
-            experiments = json.load(connection.getresponse()).get("experiments", [])
-        except (OSError, HTTPException, ValueError):
-            time.sleep(0.2)
-            continue
-        finally:
-            connection.close()
-        experiments.sort(key=lambda e: (e["name"] == experiment, e.get("creation_time", 0)))
-        page = RUNS_PAGE.format(experiments[-1]["experiment_id"]) if experiments else ""
-        return f"http://{HOST}:{port}/{page}"
-    return None
+        with suppress(OSError, HTTPException, ValueError):
+            return _pages(port, experiment)
+        time.sleep(0.2)
+    return {}
+
+
+def _pages(port: int, experiment: str | None) -> dict[str, str]:
+    """Views of the named experiment, or else of the latest one.
+
+    MLflow folds children under their parent, and charts only the rows that show. Sorting by a
+    metric unfolds them.
+    """
+    home = f"http://{HOST}:{port}/"
+    experiments = _search(port, "experiments", max_results=1000)
+    if not experiments:
+        return {home: "the store"}
+    chosen = max(experiments, key=lambda e: (e["name"] == experiment, e.get("creation_time", 0)))
+
+    def address(**view: str) -> str:
+        view |= {"workflowType": "machine_learning", "compareRunsMode": "CHART"}
+        query = urlencode(view, quote_via=quote)
+        return f"{home}#/experiments/{chosen['experiment_id']}/runs?{query}"
+
+    def latest(condition: str, count: int) -> list[dict[str, Any]]:
+        ids = [chosen["experiment_id"]]
+        return _search(port, "runs", experiment_ids=ids, filter=condition, max_results=count)
+
+    by_cost = {"orderByKey": "metrics.`cost`", "orderByAsc": "true"}
+    pages = {}
+    for study in latest(_STUDIES, 1):
+        children = f"tags.`mlflow.parentRunId` = '{study['info']['run_id']}'"
+        if len(latest(children, 2)) > 1:
+            pages[address(searchFilter=children, **by_cost)] = "the latest command's runs"
+        else:
+            pages[address(searchFilter="tags.`ffjax.run` LIKE '%'", **by_cost)] = "all runs"
+    return pages | {address(): "all commands"}
+
+
+def _search(port: int, kind: str, **request: Any) -> list[dict[str, Any]]:
+    """The server's `experiments` or `runs`. Runs come latest first."""
+    with closing(HTTPConnection(HOST, port, timeout=30)) as connection:
+        headers = {"Content-Type": "application/json"}
+        connection.request("POST", f"/api/2.0/mlflow/{kind}/search", json.dumps(request), headers)
+        return json.load(connection.getresponse()).get(kind, [])
 
 
 def _has_desktop() -> bool:

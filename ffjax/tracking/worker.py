@@ -95,7 +95,7 @@ def _log(channel: Channel) -> dict[str, Any]:
 
     store, folder = Store.of(channel.job["uri"]), ResultFolder(channel.job["path"])
     connection = Connection(store, Destination(**channel.job["destination"]), channel.expect)
-    with exclusively(store.uri, connection.experiment.experiment_id, folder.study_id):
+    with exclusively(store.uri, connection.experiment.experiment_id, folder.origin_id):
         channel.has_open_run = True
         logbook = Logbook(connection, folder)
         is_last = False

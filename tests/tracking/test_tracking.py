@@ -1,6 +1,7 @@
 """Logging to real stores and servers, read back through MLflow's own client."""
 
 import itertools
+import json
 import os
 import shlex
 import shutil
@@ -10,10 +11,11 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import chdir, closing, contextmanager
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import pandas as pd
 import pytest
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
@@ -24,6 +26,9 @@ from ffjax.cli import main
 from ffjax.errors import FfjaxError
 from ffjax.results import ResultFolder
 from ffjax.tracking import Tracker, track
+from ffjax.tracking.connection import Connection
+from ffjax.tracking.logbook import Logbook
+from ffjax.tracking.names import run_name, study_name
 from ffjax.tracking.store import Destination, Store
 from tests.analysis.studies import small_sweep, solve, write_fleet
 from tests.report.browser import chromium
@@ -49,6 +54,23 @@ def uri(logged, tmp_path):
     return f"sqlite:///{shutil.copy(logged, tmp_path)}"
 
 
+class AbsoluteStore(Store):
+    """MLflow keeps one engine for each URI, so in one process a store needs its whole path."""
+
+    def local_uri(self):
+        return self.uri
+
+
+def log(folder, uri, experiment):
+    """`track` without a process of its own. Returns the count of new runs, and the notes."""
+    with chdir("."):
+        connection = Connection(AbsoluteStore.of(uri), Destination.of(experiment), lambda _: None)
+        logbook = Logbook(connection, ResultFolder(folder))
+        new = len(list(logbook.catch_up()))
+        logbook.conclude()
+    return new, connection.notes
+
+
 def family(uri, experiment="ffjax"):
     """The experiment's one parent, and its children in the order of runs.csv."""
     client = MlflowClient(uri)
@@ -57,6 +79,16 @@ def family(uri, experiment="ffjax"):
     children = [run for run in runs if run.data.tags.get(PARENT) == parent.info.run_id]
     assert len(children) == len(runs) - 1
     return client, parent, sorted(children, key=lambda run: int(run.data.tags["ffjax.run"]))
+
+
+def artifacts(client, run, folder=None):
+    """The paths of a run's files, at any depth."""
+    found = client.list_artifacts(run.info.run_id, folder)
+    return {
+        path
+        for own in found
+        for path in (artifacts(client, run, own.path) if own.is_dir else [own.path])
+    }
 
 
 def assert_holds(uri, sweep, experiment="ffjax"):
@@ -90,7 +122,7 @@ def test_a_parent_with_its_files_and_a_child_per_run(sweep, uri, logged):
 
 def test_a_moved_folder_is_not_logged_again(sweep, uri, tmp_path):
     moved = shutil.copytree(sweep, tmp_path / "moved")
-    assert "36 runs already logged" in track(moved, uri, "ffjax")
+    assert log(moved, uri, "ffjax") == (0, [])
     assert_holds(uri, sweep)
 
 
@@ -108,7 +140,7 @@ def test_logging_goes_on_after_an_interruption(sweep, uri, tmp_path):
     tracker.abort()
     tracker._process.wait()
     assert family(uri, "resumed")[1].info.status == "KILLED"
-    track(sweep, uri, "resumed")
+    log(sweep, uri, "resumed")
     assert_holds(uri, sweep, "resumed")
 
 
@@ -124,7 +156,7 @@ def test_a_half_logged_child_is_completed(sweep, uri):
 def test_a_deleted_experiment_stays_deleted_and_frees_its_name(sweep, uri):
     client, parent, _ = family(uri)
     client.delete_experiment(parent.info.experiment_id)
-    assert "had been deleted" in track(sweep, uri, "ffjax")
+    assert "had been deleted" in log(sweep, uri, "ffjax")[1][0]
     assert_holds(uri, sweep)
     assert client.get_experiment(parent.info.experiment_id).lifecycle_stage == "deleted"
 
@@ -159,7 +191,7 @@ def test_a_dead_or_silent_server_costs_one_warning(tmp_path, capsys, monkeypatch
         server.bind(("127.0.0.1", 0))
         if listens:
             server.listen()
-        uri = f"http://me:secret@127.0.0.1:{server.getsockname()[1]}"
+        uri = f"http://me:secret/@127.0.0.1:{server.getsockname()[1]}"
         words = [
             f"case={case}",
             "method=merit",
@@ -170,7 +202,9 @@ def test_a_dead_or_silent_server_costs_one_warning(tmp_path, capsys, monkeypatch
     said = "".join(capsys.readouterr())
     assert said.count("Warning") == 1 and cause in said and "secret" not in said
     assert (tmp_path / "out" / "schedule.csv").exists()
-    assert f"tracking.uri={uri.replace('secret', '***')}" in said
+    for name in ("study.json", "config.yaml"):
+        assert "secret" not in (tmp_path / "out" / name).read_text().replace(str(tmp_path), "")
+    assert f"tracking.uri={uri.replace('secret/', '***')}" in said
 
 
 def test_the_suggested_command_logs_to_the_same_place(uri, tmp_path, capsys, monkeypatch):
@@ -191,7 +225,7 @@ def test_scenarios_are_params_and_their_parent_has_no_best_cost(uri, tmp_path):
     case = write_fleet(tmp_path / "fleet", "ab", [100])
     words = ["-m", f"case={case}", "method=milp", "scenario.demand=1,9", "model.unserved_cost=999"]
     folder = solve(tmp_path / "out", *words)
-    track(folder, uri, "scenarios")
+    log(folder, uri, "scenarios")
     _, parent, children = family(uri, "scenarios")
     assert "cost" not in parent.data.metrics
     assert [float(child.data.params["scenario.demand"]) for child in children] == [1, 9]
@@ -203,14 +237,75 @@ def test_an_objective_is_logged_with_its_optimisers(uri, tmp_path):
     (tmp_path / "mine.py").write_text("def f(x):\n    return (x**2).sum()\n")
     objective = [f"objective.function={tmp_path}/mine.py:f", "objective.dimensions=2"]
     objective += ["objective.lower=-1", "objective.upper=1", "swarm.iterations=5"]
+    objective += ["record=[diversity,population]"]
     sweep = ["-m", "optimizer=levy", "optimizer.params.exponent=1.2,1.5"]
     folder = solve(tmp_path / "out", *sweep, *objective)
-    track(folder, uri, "objective")
+    log(folder, uri, "objective")
     client, parent, children = family(uri, "objective")
     assert [child.data.params["optimizer.params.exponent"] for child in children] == ["1.2", "1.5"]
     assert parent.data.metrics["cost"] == min(child.data.metrics["cost"] for child in children)
     assert "levy" in parent.data.params.values()
     assert client.get_metric_history(children[0].info.run_id, "best_cost")
+    assert [child.info.run_name for child in children] == ["exponent=1.2", "exponent=1.5"]
+    history = pd.read_parquet(folder / "history.parquet")
+    for number, child in enumerate(children):
+        points = client.get_metric_history(child.info.run_id, "diversity")
+        expected = history[history.run == number].set_index("iteration").diversity.to_dict()
+        assert {point.step: point.value for point in points} == expected
+    assert {"optimizers.yaml", "history.parquet"} <= artifacts(client, parent)
+    assert any(name.endswith("mine.py") for name in artifacts(client, parent))
+
+
+def test_commands_are_named_by_the_settings_that_are_not_the_defaults(tmp_path):
+    case = write_fleet(tmp_path / "fleet", "ab", [100])
+    names = []
+    for at, words in enumerate([[], ["scenario.demand=0.9", "model.unserved_cost=99", "seed=3"]]):
+        folder = ResultFolder(solve(tmp_path / str(at), f"case={case}", "method=merit", *words))
+        assert run_name(folder, next(folder.rows())) == study_name(folder)
+        names.append(study_name(folder))
+    assert names[0] == "fleet: merit"
+    assert sorted(names[1].removeprefix("fleet: merit").split()) == [
+        "scenario.demand=0.9",
+        "seed=3",
+        "unserved_cost=99",
+    ]
+
+
+def test_an_extended_study_logs_only_its_new_runs(uri, tmp_path):
+    case = write_fleet(tmp_path / "fleet", "ab", [100])
+    words = ["-m", f"case={case}", "method=merit", "scenario.demand=0.5,1"]
+    assert log(solve(tmp_path / "out", *words), uri, "grown")[0] == 2
+    folder = solve(tmp_path / "out", *words, "runs=2", "extend=true")
+    assert log(folder, uri, "grown")[0] == 2
+    _, parent, children = family(uri, "grown")
+    logged = [
+        (float(c.data.params["scenario.demand"]), int(c.data.params["seed"])) for c in children
+    ]
+    assert logged == [(0.5, 0), (1, 0), (0.5, 1), (1, 1)] and parent.data.metrics["runs"] == 4
+
+
+def test_a_tuning_studys_trials_are_steps_of_its_parent(sweep, uri, tmp_path):
+    words = ["-m", f"case={sweep.parent / 'fleet'}", "method=paper", "swarm.fireflies=4"]
+    words += ["swarm.iterations=12", "swarm.alpha=interval(0.1,0.9)", "tune.trials=4"]
+    folder = solve(tmp_path / "out", *words)
+    log(folder, uri, "tuned")
+    client, parent, children = family(uri, "tuned")
+    points = client.get_metric_history(parent.info.run_id, "trial.score")
+    trials = pd.read_csv(folder / "trials.csv")
+    assert {point.step: point.value for point in points} == trials.score.to_dict()
+    assert len(children) == 4 and {"trials.csv", "best.yaml"} <= artifacts(client, parent)
+
+
+def test_the_risk_figures_and_the_expected_cost_are_logged(uri, tmp_path):
+    case = write_fleet(tmp_path / "fleet", "ab", [100])
+    folder = solve(tmp_path / "out", f"case={case}", "method=merit")
+    result = json.loads((folder / "result.json").read_text())
+    result["risk"] = {"lolp": 0.25, "lolp_error": None, "cvar": 7.0}
+    (folder / "result.json").write_text(json.dumps(result))
+    log(folder, uri, "risk")
+    metrics = family(uri, "risk")[1].data.metrics
+    assert (metrics["expected_cost"], metrics["risk.lolp"]) == (result["cost"], 0.25)
+    assert metrics["risk.cvar"] == 7 and "risk.lolp_error" not in metrics
 
 
 def test_mlflow_run_id_names_the_parent(sweep, uri, tmp_path, monkeypatch):
@@ -226,7 +321,7 @@ def test_mlflow_run_id_names_the_parent(sweep, uri, tmp_path, monkeypatch):
     assert parent.data.metrics["cost"] == child.data.metrics["cost"]
     assert (parent.data.params["seed"], parent.data.params["method"]) == ("theirs", "merit")
 
-    track(solve(tmp_path / "second", f"case={case}", "method=merit", "seed=1"), uri, None)
+    log(solve(tmp_path / "second", f"case={case}", "method=merit", "seed=1"), uri, None)
     under = client.search_runs([parent.info.experiment_id], f"tags.`{PARENT}` = '{outer}'")
     assert sorted("ffjax.study" in run.data.tags for run in under) == [False, True]
 
@@ -315,18 +410,19 @@ def rate_limited(server, refused):
         proxy.shutdown()
 
 
-def test_the_ui_shows_nested_runs_and_curves_and_takes_runs_too(sweep, uri, tmp_path, monkeypatch):
+def test_the_ui_opens_on_the_runs_and_their_curves_and_takes_runs_too(
+    sweep, uri, tmp_path, monkeypatch
+):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with chromium() as browser, ui(tmp_path) as address:
         page = browser.new_page(viewport={"width": 1500, "height": 900})
         page.set_default_timeout(120_000)
         page.route("**/assistant/**", lambda route: route.abort())  # it may look for other servers
         page.goto(address)
-        parent = page.get_by_role("link", name="fleet: paper by alpha, gamma")
-        parent.locator("xpath=../..").get_by_role("button").click()
-        page.get_by_role("link", name="alpha=0.8 gamma=10 seed=5").click()
-        page.get_by_role("tab", name="Model metrics").click()
-        page.get_by_text("best_cost", exact=True).first.wait_for()
+        # With no click, the runs are listed from the cheapest, and their curves are drawn.
+        first = page.get_by_role("link", name="alpha=").first.inner_text()
+        costs = {run.info.run_name: run.data.metrics["cost"] for run in family(uri)[2]}
+        assert costs[first] == min(costs.values())
         page.locator(".scatterlayer path.js-line").first.wait_for(state="attached")
 
         with rate_limited(address.partition("/#")[0], refused=range(20, 25)) as limited:
