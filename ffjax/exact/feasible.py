@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ffjax.exact.formulation import Formulation
 from ffjax.exact.incumbent import BestSchedule
 from ffjax.exact.lazy import solve_whole
+from ffjax.exact.losses import bound_losses, linearise_losses
+from ffjax.exact.milp import MilpResult, refusals, solve_milp
 from ffjax.exact.screening import screen
-from ffjax.formulation import Formulation, highs
-from ffjax.formulation.constraints.losses import bound_losses, linearise_losses
+from ffjax.lp import mip
 from ffjax.model import Case, Schedule
 
 if TYPE_CHECKING:
-    from ffjax.formulation.constraints.losses import Power
+    from ffjax.exact.losses import Power
 
 _GAP = 1e-3
 _PATIENCE = 20.0
@@ -25,15 +27,27 @@ _WITHIN_TOLERANCE = 9e-4
 _PRICED_PASSES, _PASSES = 3, 15
 
 
-def find_feasible(case: Case, deadline: float = math.inf) -> tuple[Schedule | None, bool]:
-    """A fairly cheap schedule that passed the checker, and whether there is proven to be none."""
+def find_feasible(case: Case, deadline: float = math.inf, gap: float | None = None) -> MilpResult:
+    """A schedule that passed the checker, and whether there is proven to be none.
+
+    Where `method=milp` handles the case, it is that method's schedule.
+    """
     if screen(case) is not None:
-        return None, True
+        return MilpResult(proven_infeasible=True)
+    is_linear = not refusals(case)
+    if is_linear and not (found := solve_milp(case, deadline, gap)).proven_infeasible:
+        return found
+    schedule, proven = _any_schedule(case, deadline, tolerant=is_linear)
+    return MilpResult(schedule=schedule, proven_infeasible=proven)
+
+
+def _any_schedule(case: Case, deadline: float, tolerant: bool) -> tuple[Schedule | None, bool]:
+    """If `tolerant`, it is known that no schedule meets the rules exactly."""
     best, settle_at = BestSchedule(case), time.monotonic() + _PATIENCE
 
-    def solve(formulation: Formulation, most_slack: float = _WITHIN_TOLERANCE) -> highs.MilpAnswer:
+    def solve(formulation: Formulation, most_slack: float = _WITHIN_TOLERANCE) -> mip.MilpAnswer:
         def limit_slacks() -> None:
-            formulation.program.upper[formulation.coupling.slack_columns] = most_slack
+            formulation.program.upper[formulation.slack_columns] = most_slack
 
         answer = solve_whole(
             formulation, deadline, limit_slacks, settle_at=settle_at, mip_rel_gap=_GAP
@@ -42,9 +56,9 @@ def find_feasible(case: Case, deadline: float = math.inf) -> tuple[Schedule | No
             best.offer_solution(formulation, answer.solution)
         return answer
 
-    formulation = _relaxation(case, [], tolerant=False)
+    formulation = _relaxation(case, [], tolerant)
     answer = solve(formulation)
-    if answer.infeasible:
+    if answer.infeasible and not tolerant:
         formulation = _relaxation(case, [], tolerant=True)
         answer = solve(formulation)
     if case.kron is None or answer.solution is None:
@@ -80,6 +94,6 @@ def _linearised(case: Case, at: Power, priced: bool) -> Formulation:
         program.cost[:] = 0.0
         every = np.ones(at.shape, dtype=bool)
         rise, fall = program.add_columns(every, 1.0), program.add_columns(every, 1.0)
-        program.add_rows(every, [*formulation.supply(1.0), (-1, rise), (1, fall)], at, at)
-    program.cost[formulation.coupling.slack_columns] = 1e3 * max(np.abs(program.cost).max(), 1.0)
+        program.add_rows(every, [*formulation.stages[0].supply(1.0), (-1, rise), (1, fall)], at, at)
+    program.cost[formulation.slack_columns] = 1e3 * max(np.abs(program.cost).max(), 1.0)
     return formulation

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ffjax.formulation import Formulation, LpSolution, Simplex, highs
+from ffjax.exact.formulation import Formulation
+from ffjax.lp import mip
+from ffjax.lp.program import Solution
+from ffjax.lp.simplex import LpSolution, Simplex
 from ffjax.model import Feature
 
-_LAZY = {Feature.NETWORK, Feature.HEAD}
+_LAZY = {Feature.NETWORK, Feature.HEAD, Feature.EMISSION_CURVES}
 
 
 def solve_relaxation(
@@ -26,25 +28,19 @@ def solve_relaxation(
     if not formulation.case.features & _LAZY:
         return None
     lp = Simplex(formulation.program, presolve="on", simplex_dual_edge_weight_strategy=-1)
-    last, cancel = None, threading.Event()
-
-    def refine() -> None:
-        nonlocal last
-        while not cancel.is_set():
-            adjust()
-            if (found := lp.solve(deadline)) is None:
-                return
-            last = found
-            if not formulation.coupling.refine(found.values):
-                return
-
-    highs.in_threads([refine], cancel)
-    return last
+    last = None
+    while True:
+        adjust()
+        if (found := lp.solve(deadline)) is None:
+            return last
+        last = found
+        if not formulation.refine(found.values, binaries=False):
+            return last
 
 
 def round_relaxation(
-    formulation: Formulation, relaxed: highs.Solution, deadline: float, gap: float
-) -> highs.Solution | None:
+    formulation: Formulation, relaxed: Solution, deadline: float, gap: float
+) -> Solution | None:
     """A first solution: the root node of the MILP in the commitments that the LP left open.
 
     This is RENS (Berthold, 2014). HiGHS has it too, but on a large network reaches it late.
@@ -53,16 +49,16 @@ def round_relaxation(
     settled = np.abs(share - share.round()) < 1e-6
     held = formulation.on[settled]
     program.lower[held] = program.upper[held] = share.round()[settled]
-    return highs.solve(program, deadline, mip_rel_gap=gap, mip_max_nodes=1).solution
+    return mip.solve(program, deadline, mip_rel_gap=gap, mip_max_nodes=1).solution
 
 
 def solve_whole(
     formulation: Formulation, deadline: float, adjust: Callable[[], None], **options: Any
-) -> highs.MilpAnswer:
-    """As `highs.solve`, again and again until the solution breaks no rule that has no row yet."""
+) -> mip.MilpAnswer:
+    """As `mip.solve`, again and again until the solution breaks no rule that has no row yet."""
     solve_relaxation(formulation, deadline, adjust)
     while True:
         adjust()
-        answer = highs.solve(formulation.program, deadline, **options)
+        answer = mip.solve(formulation.program, deadline, **options)
         if answer.solution is None or not formulation.refine(answer.solution):
             return answer

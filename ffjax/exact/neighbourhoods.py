@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ffjax.formulation.program import earlier
+from ffjax.lp.program import earlier
 from ffjax.model import Case, costs
 
 if TYPE_CHECKING:
@@ -34,9 +34,9 @@ def most_doubted(doubt: Score, count: int) -> Mask:
 def far_from_margin(case: Case, prices: Score) -> Mask:
     """Where the price is well above or below all of a unit's marginal costs."""
     segments = costs.segments_of(case.fleet)
-    cheapest = segments.slope[segments.first]
-    dearest = np.maximum.reduceat(segments.end_slope, segments.first)
-    return np.maximum(prices - dearest, cheapest - prices) > _NEAR_MARGIN * np.abs(prices)
+    lowest = segments.slope[segments.first]
+    highest = np.maximum.reduceat(segments.end_slope, segments.first)
+    return np.maximum(prices - highest, lowest - prices) > _NEAR_MARGIN * np.abs(prices)
 
 
 class Windows:

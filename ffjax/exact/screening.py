@@ -9,9 +9,9 @@ import numpy as np
 
 from ffjax.check import kron_losses
 from ffjax.exact import wording
-from ffjax.formulation.program import earlier
+from ffjax.lp.program import earlier
 from ffjax.model import Case, Feature
-from ffjax.model.ramps import ramps_of
+from ffjax.model.ramps import opening_floor, ramps_of
 from ffjax.model.runtimes import held_by_history
 from ffjax.model.zones import allowed_ranges
 
@@ -27,6 +27,12 @@ _MOST_CONFLICTS = 8
 
 def screen(case: Case) -> str | None:
     """Why the case cannot be served, if that is plain. None does not mean that it can."""
+    if case.scenarios:
+        demand = case.scenarios.net_demand
+        for at in dict.fromkeys([demand.max(axis=1).argmax(), demand.min(axis=1).argmin()]):
+            if cause := screen(case.scenario(int(at))):
+                return f"Scenario {case.scenarios.names[at]} cannot be served.\n{cause}"
+        return None
     forced = _Forced(case)
     return "\n".join(list(_conflicts(case, forced)) or _imbalances(case, forced)) or None
 
@@ -37,11 +43,14 @@ class _Forced:
     def __init__(self, case: Case) -> None:
         fleet, ramps, hours = case.fleet, ramps_of(case), case.fleet.initial_hours
         clock = np.arange(len(case.demand))[:, None]
-        ramped, was_on = Feature.RAMPS in case.features, hours > 0
+        ramped, was_on = Feature.RAMPS in case.features and case.tripped is None, hours > 0
         held_on, held_off = held_by_history(case)
         self.on = {"must_run": fleet.must_run & ~case.outage, "min_up": held_on}
         off = self.off = {"an outage": case.outage, "min_down": held_off}
-        descent = ramps.initial - (clock + 1) * fleet.ramp_down
+        if case.fixed is not None:
+            self.on["the fixed commitment"] = (case.fixed == 1) & ~case.outage
+            off["the fixed commitment"] = case.fixed == 0
+        descent = opening_floor(case)
         if ramped:
             before = np.vstack([ramps.initial, descent[:-1]])
             self.on["its shut-down limit"] = was_on & (before > ramps.stop_output + _TOLERANCE)
@@ -51,8 +60,8 @@ class _Forced:
         if np.isfinite(fleet.max_up).any():
             carried = np.fmax(hours, 0)
             rested = np.maximum.accumulate(np.where(on, -1 - carried, clock), axis=0)
-            spell = np.vstack([carried, (clock - rested)[:-1]])
-            off["max_up"] = spell >= fleet.max_up
+            up_time = np.vstack([carried, (clock - rested)[:-1]])
+            off["max_up"] = up_time >= fleet.max_up
         derated = (case.available < fleet.p_max) & ~case.outage
         if ramped:
             lowest = np.fmax(descent, fleet.p_min)
@@ -63,7 +72,7 @@ class _Forced:
             off["its ramp from initial_power"] = too_high & ~by_derating
         if Feature.ZONES in case.features:
             least = [min(allowed_ranges(unit), default=(np.inf,))[0] for unit in case.fleet.units]
-            zoned = (case.available < np.array(least) - _TOLERANCE) & ~case.outage
+            zoned = (case.available < np.array(least) - _TOLERANCE) & ~case.is_out(case.available)
             off["a derating into its prohibited_zones"] = zoned & derated
             off["prohibited_zones"] = zoned & ~derated
         blocked = _any(off)
@@ -75,7 +84,10 @@ class _Forced:
             off["min_down"] = held_off | ((clock <= last_on + fleet.min_down) & ~blocked)
         self.any_on, self.any_off = on, _any(off)
 
-        self.floor, self.top = on * fleet.p_min, case.available * ~self.any_off
+        self.floor, self.top = (
+            on * fleet.p_min * (case.tripped is None or ~case.tripped),
+            case.available * ~self.any_off,
+        )
         if ramped:
             self.floor = np.where(from_first, np.fmax(descent, self.floor), self.floor)
             self.top = np.minimum(self.top, _within_reach(case, from_first.sum(axis=0)))
@@ -91,7 +103,7 @@ def _within_reach(case: Case, held: Float[np.ndarray, " unit"]) -> Power:
     clock, up = np.arange(len(case.demand))[:, None], np.minimum(fleet.ramp_up, 1e12)
     restart = np.where(hours < 0, np.maximum(fleet.min_down + hours, 0), held + fleet.min_down)
     restart = np.where(np.abs(hours) > 0, restart, held + 1)
-    started = np.where(clock >= restart, ramps.start_ceiling + (clock - restart) * up, 0.0)
+    started = np.where(clock >= restart, ramps.starting.max(axis=0) + (clock - restart) * up, 0.0)
     running = np.where(hours < 0, 0.0, np.fmin(ramps.initial + (clock + 1) * up, np.inf))
     return np.maximum(started, running)
 
@@ -141,6 +153,7 @@ def _imbalances(case: Case, forced: _Forced) -> list[str]:
         for mw in (net - capacity, forced_output - net, case.reserve - spare)
     )
     reserve_short[(short > 0) | (case.reserve_shortfall_cost is not None)] = 0.0
+    excess *= not case.features & {Feature.SURPLUS, Feature.LOSSY_LINKS}
 
     lines = []
     if short.any():
@@ -179,7 +192,8 @@ def _imbalances(case: Case, forced: _Forced) -> list[str]:
         causes["Held up by ramp_down"] = (floor > case.fleet.p_min) * floor
         lines += _blame(case, causes, excess > 0)
         lines += wording.fixed_supply(case, int(t))
-    return lines
+    missed = zip(("short", "reserve", "excess"), (short, reserve_short, excess), strict=True)
+    return lines + wording.prices_that_settle(rule for rule, mw in missed if mw.any())
 
 
 def _blame(

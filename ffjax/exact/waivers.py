@@ -13,10 +13,10 @@ import numpy as np
 
 from ffjax.check import Violation, verify
 from ffjax.exact import wording
+from ffjax.exact.formulation import Formulation
 from ffjax.exact.lazy import solve_whole
+from ffjax.exact.losses import bound_losses
 from ffjax.exact.screening import screen
-from ffjax.formulation import Formulation
-from ffjax.formulation.constraints.losses import bound_losses
 from ffjax.model import Case, Schedule
 
 
@@ -36,8 +36,10 @@ def _plain(kind: str, field: str, value: object) -> _Rule:
 
 _RAMPS = ("ramp_up", "ramp_down", "startup_limit", "shutdown_limit")
 _AVAILABILITY = _Rule("the outage or derating", "units", {}, ("outage", "available"))
+_FIXED = _Rule("the fixed commitment", "units", {}, ("commitment",))
 _RULES = (
     _AVAILABILITY,
+    _FIXED,
     _plain("units", "min_up", 0),
     _plain("units", "min_down", 0),
     _plain("units", "max_up", None),
@@ -52,6 +54,11 @@ _RULES = (
     _plain("reservoirs", "volume_min", 0.0),
     _plain("reservoirs", "flow_min", 0.0),
     _plain("reservoirs", "spill_max", math.inf),
+    _plain("reservoirs", "p_min", 0.0),
+    _Rule("the ramp limits", "reservoirs", dict.fromkeys(_RAMPS[:2], math.inf), _RAMPS[:2]),
+    _Rule("the outage or derating", "reservoirs", {"available": None}, ("available",)),
+    _Rule("the outage or derating", "storage", {"available": None}, ("available",)),
+    _Rule("the bounds", "constraints", {"penalty": 0.0}, ("constraint",)),
 )
 
 Waiver = tuple[int, int]
@@ -90,6 +97,12 @@ def _has(case: Case, rule: _Rule, i: int) -> bool:
     resource = getattr(case, rule.kind)[i]
     if rule is _AVAILABILITY:
         return bool((case.available[:, i] < resource.p_max).any())
+    if rule is _FIXED:
+        return case.fixed is not None and bool((case.fixed[:, i] >= 0).any())
+    if "available" in rule.waived:
+        return resource.available is not None
+    if rule.kind == "constraints":
+        return resource.penalty is None
     if rule.name in ("min_up", "min_down"):
         return bool(getattr(case.fleet, rule.name)[i] > 1)
     return any(getattr(resource, field) != value for field, value in rule.waived.items())
@@ -103,13 +116,16 @@ def _serve(
         return None
     resources = {rule.kind: list(getattr(case, rule.kind)) for rule in _RULES}
     available = case.available * ~case.outage
+    fixed = None if case.fixed is None else case.fixed.copy()
     for k, i in waivers:
         rule = _RULES[k]
         resources[rule.kind][i] = replace(resources[rule.kind][i], **rule.waived)
         if rule is _AVAILABILITY:
             available[:, i] = case.units[i].p_max
+        if rule is _FIXED and fixed is not None:
+            fixed[:, i] = -1
     changed: dict[str, Any] = {kind: tuple(own) for kind, own in resources.items()}
-    eased = replace(case, available=available, **changed)
+    eased = replace(case, available=available, fixed=fixed, **changed)
     if screen(eased) is not None:
         return None
     formulation = Formulation(eased)

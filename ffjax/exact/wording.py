@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +13,12 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
 MOST_LISTED = 8
+_PRICES = {
+    "short": "unserved_cost, which lets load be shed",
+    "excess": "surplus_cost, which lets power go unused",
+    "reserve": "reserve_shortfall_cost, which lets reserve be missed",
+    "overload": "overload_cost, which lets lines be overloaded",
+}
 
 
 def listed(items: Sequence[str], most: int = MOST_LISTED) -> str:
@@ -46,6 +52,13 @@ def amounts(case: Case, mw: Float[np.ndarray, " period"], what: str) -> str:
         rest = (mw > 0) & (np.arange(len(mw)) >= hours[MOST_LISTED])
         parts.append(f"and up to {megawatts(mw[rest].max())} in {periods(case, rest)}")
     return ", ".join(parts)
+
+
+def prices_that_settle(rules: Iterable[str]) -> list[str]:
+    """The settings that put a price on missing these rules."""
+    prices = [_PRICES[rule] for rule in dict.fromkeys(rules) if rule in _PRICES]
+    where = "in settings.csv, or as model.NAME on the command line"
+    return [f"A price would settle this ({where}): {'; '.join(prices)}."] if prices else []
 
 
 def fixed_supply(case: Case, t: int) -> list[str]:

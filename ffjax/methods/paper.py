@@ -11,5 +11,5 @@ TABLE_1 = Run(fireflies=50, iterations=440, alpha=0.8, gamma=1.0, beta0=1.0, bet
 METHOD = SwarmMethod(
     handles=frozenset(Feature) - WHOLE_SYSTEM - {Feature.CURTAILMENT},
     defaults=lambda case: TABLE_1,
-    encode=lambda case, runner, optimizer, deadline: Hourly(case),
+    encode=lambda case, runner, optimizer, deadline, search=(): Hourly(case),
 )

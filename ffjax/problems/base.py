@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
     from ffjax.batch.program import Program
-    from ffjax.batch.runner import Runner
-    from ffjax.optimizers import OptimizerChoice
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +31,8 @@ class Found:
     doubt: Float[np.ndarray, "period unit"] | None = None
     stopped_by: StoppedBy = None
     """The limit that cut short a search that went on from the state."""
+    bound: float | None = None
+    """A bound that this run proved, where that is above the encoding's."""
 
 
 class Encoding(Protocol):
@@ -69,8 +69,10 @@ class ArrayEncoding(Protocol):
 class SwarmMethod:
     handles: frozenset[Feature]
     defaults: Callable[[Case], Run]
-    encode: Callable[[Case, Runner, OptimizerChoice, float], Encoding]
-    """Any search that prepares the encoding uses the given optimiser, with its default numbers.
+    encode: Callable[..., Encoding]
+    """(case, runner, optimiser, deadline, the settings `Run.search`).
+
+    Any search that prepares the encoding uses the given optimiser, with its default numbers.
     Past the deadline, a moment of `time.monotonic`, it prepares the least that it can."""
     outline: Callable[[Case, Run], Sequence[Program]] = lambda case, run: ()
     """The programs whose shapes are known beforehand, with any values in their arrays. They compile

@@ -27,7 +27,7 @@ def without_idle_units(case: Case, schedule: Schedule) -> Schedule:
     stopping would change the cost, as a later start does.
     """
     units = case.columns.units
-    idle = schedule.on[:, units] & (schedule.power[:, units] == 0) & ~case.fleet.must_run
+    idle = schedule.on[:, units] & (schedule.power[:, units] == 0) & ~case.must_on
     if not idle.any():
         return schedule
     cost = verify(case, schedule).cost

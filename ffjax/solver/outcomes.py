@@ -10,6 +10,7 @@ import numpy as np
 
 from ffjax.batch.trees import take
 from ffjax.check import feasible_costs
+from ffjax.exact.scenarios import checked_cost
 from ffjax.model import Case, Schedule
 from ffjax.problems.base import ArrayEncoding, Encoding, Found
 from ffjax.problems.run import Limits, Outcome, Run
@@ -44,8 +45,10 @@ def checked_outcomes(
             for at, run in enumerate(runs)
         ]
     costs = _costs(case, decoded, costs)
+    from ffjax.problems.settings import history_of  # it imports JAX, which the controls do without
+
     outcomes = []
-    for run, found in zip(runs, decoded, strict=True):
+    for at, (run, found) in enumerate(zip(runs, decoded, strict=True)):
         schedule, cost, initial = found.best, costs[found.best], costs[found.first]
         if initial is not None and (cost is None or initial < cost):
             schedule, cost = found.first, initial  # the search's estimate ranked them wrongly
@@ -55,7 +58,8 @@ def checked_outcomes(
                 schedule=None if cost is None else schedule,
                 cost=cost,
                 initial_cost=initial,
-                bound=encoding.bound,
+                bound=encoding.bound if found.bound is None else found.bound,
+                history=history_of(take(getattr(states, "history", None), at), len(found.curve)),
                 evaluations=found.evaluations,
                 curve=np.full_like(found.curve, np.nan) if cost is None else found.curve,
                 doubt=found.doubt,
@@ -79,6 +83,11 @@ def _costs(case: Case, decoded: list[Found], known: Costs) -> Costs:
     costs = {None: None, **known, **{own.best: own.cost for own in decoded if own.cost is not None}}
     schedules = (own for found in decoded for own in (found.best, found.first))
     new: list[Any] = [own for own in dict.fromkeys(schedules) if own not in costs]
-    for schedule, cost in zip(new, feasible_costs(case, new).tolist(), strict=True):
+    found = (
+        [checked_cost(case, own) for own in new]
+        if case.scenarios
+        else feasible_costs(case, new).tolist()
+    )
+    for schedule, cost in zip(new, found, strict=True):
         costs[schedule] = cost if cost < math.inf else None
     return costs

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from ffjax.model import Schedule
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
+
+
+class MeanForecast(NamedTuple):
+    on: Bool[np.ndarray, "period unit"]
+    cost: float | None
+    eens: float | None
+    """The expected cost and the expected MWh shed. None if it cannot serve some scenario."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +46,20 @@ class Result:
     """The same at each bus, where there is a network. `prices` are their mean, weighted by load."""
     water_values: Float[np.ndarray, "period reservoir"] | None = None
     """What one more hm³ in each reservoir would save."""
+    line_prices: Float[np.ndarray, "period branch"] | None = None
+    """What one more MW of each line's or link's limit would save, per MWh."""
+    reserve_prices: Float[np.ndarray, " period"] | None = None
+    """The cost of one more MW of reserve for an hour, where an LP found the prices."""
+    constraint_prices: tuple[Float[np.ndarray, " sum"], ...] | None = None
+    """For each sum of each of `Case.constraints`, what easing its bound by 1 would save."""
+    emission_cap_price: float | None = None
+    """What one more tonne of the emission cap would save."""
+    dispatches: tuple[Schedule, ...] | None = None
+    """For a case with scenarios, each one's schedule. `schedule` and the prices are then those of
+    the likeliest, and `cost` and `bound` are expected values."""
+    scenario_prices: Float[np.ndarray, "scenario period"] | None = None
+    mean_forecast: MeanForecast | None = None
+    """How the commitment that is best for the mean of the scenarios fares in them."""
     curve: Float[np.ndarray, " generation"] | None = None
     seed: int | None = None
     evaluations: int = 0

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 from ffjax import exact, methods
-from ffjax.check import verify
+from ffjax.decomposition.settings import search_settings
 from ffjax.errors import InputError
 from ffjax.model import Case, Schedule
-from ffjax.optimizers import FIREFLY, OptimizerChoice, choose
+from ffjax.optimizers import FIREFLY, choose
 from ffjax.problems.base import NO_SWARM, ArrayEncoding, Control, Encoding, SwarmMethod
 from ffjax.problems.run import Limits, Outcome, Run, Swarm
 from ffjax.solver import settings
@@ -24,6 +26,12 @@ from ffjax.solver.result import Result
 
 EXPLAIN_SECONDS = 0.5
 """The least time for finding why a case is infeasible, should `time_limit` leave less."""
+PRICE_SECONDS = 1.0
+"""The same for finding the prices."""
+WIDE_GAP = 0.01
+"""The proven gap above which `polish=auto` has HiGHS work on the swarm's schedule."""
+
+Polish = bool | Literal["auto"]
 
 
 class Solver(BaseSolver):
@@ -34,7 +42,8 @@ class Solver(BaseSolver):
         self.case, self.method = case, method
         self._method = methods.find(method)
         self._solved: Outcome | None = None
-        self._encoded: dict[OptimizerChoice, Encoding] = {}
+        self._encoded: dict[Any, Encoding] = {}
+        self._lock = threading.Lock()
         if refused := sorted(case.features - self._method.handles):
             raise InputError(
                 f"method={method} does not handle {'; '.join(refused)}, which {case.name} has. "
@@ -65,7 +74,7 @@ class Solver(BaseSolver):
 
         assert isinstance(self._method, SwarmMethod)
         compile_ahead(self._runner, partial(self._method.outline, self.case, run), run)
-        encoding = self._encoding(run.optimizer, deadline)
+        encoding = self._encoding(run, deadline)
         return Search(
             name=self.case.name,
             runner=self._runner,
@@ -80,15 +89,14 @@ class Solver(BaseSolver):
             return Outcome(run=NO_SWARM, proven_infeasible=True)
         if self._solved is None:
             outcome = self._method.solve(self.case, limits)
-            verdict = verify(self.case, outcome.schedule) if outcome.schedule else None
-            if verdict is not None and verdict.feasible:
-                self._solved = replace(outcome, cost=verdict.cost)
+            if (cost := exact.checked_cost(self.case, outcome.schedule)) < math.inf:
+                self._solved = replace(outcome, cost=cost)
             else:
                 self._solved = replace(outcome, schedule=None, cost=None)
         return self._solved
 
     def conclude(
-        self, best: Outcome | None, limits: Limits, polish: bool = False, keep_idle: bool = False
+        self, best: Outcome | None, limits: Limits, polish: Polish = False, keep_idle: bool = False
     ) -> Result:
         """The result of the best run: polished if asked, or explained if there is no schedule.
 
@@ -109,19 +117,16 @@ class Solver(BaseSolver):
         with self._on_host():
             if best.schedule is None:
                 result = self._rescue(result, best.proven_infeasible, limits)
-            elif self.is_control:
+            elif not best.evaluations:  # a control, or a commitment that is given
                 found_by = "merit" if self.method == "merit" else "highs"
-                result = replace(self._adopt(result, best.schedule), found_by=found_by)  # type: ignore[arg-type]
+                result = replace(self._adopt(result, best.schedule, best.cost), found_by=found_by)  # type: ignore[arg-type]
             else:
-                result = self._adopt(result, best.schedule)
+                result = self._adopt(result, best.schedule, best.cost)
                 result = replace(result, found_by="swarm", swarm_cost=result.cost)
-            if polish and result.schedule is not None:
-                result = self._polish(result, best, limits)
-            if result.schedule is not None and not keep_idle:
-                result = self._adopt(result, without_idle_units(self.case, result.schedule))
+            if result.schedule is not None and self._wants_polish(polish, result, limits):
+                result = self._polish(result, best, limits, polish)
             if result.schedule is not None:
-                mean, by_bus, water = exact.system_prices(self.case, result.schedule)
-                result = replace(result, prices=mean, bus_prices=by_bus, water_values=water)
+                result = self._completed(result, result.schedule, limits, keep_idle)
         return self._stamped(result)
 
     @cached_property
@@ -133,40 +138,63 @@ class Solver(BaseSolver):
         """Why the case cannot be served, if that is plain without a search."""
         return exact.screen(self.case)
 
-    def _encoding(self, optimizer: OptimizerChoice, deadline: float) -> Encoding:
+    def _encoding(self, run: Run, deadline: float) -> Encoding:
         from ffjax.optimizers.registry import completed
 
         assert isinstance(self._method, SwarmMethod)
         # With its default numbers, so that runs which differ in params share one encoding.
-        plain = completed(choose(replace(optimizer, params=())), self._defaults.fireflies)
-        if optimizer.params and not plain.params:  # it declares no defaults
+        plain = completed(choose(replace(run.optimizer, params=())), self._defaults.fireflies)
+        if run.optimizer.params and not plain.params:  # it declares no defaults
             plain = choose("random")
-        if plain not in self._encoded:
-            self._encoded[plain] = self._method.encode(self.case, self._runner, plain, deadline)
-        return self._encoded[plain]
+        with self._lock:
+            found = self._encoded.get((plain, run.search))
+        found = found or self._method.encode(self.case, self._runner, plain, deadline, run.search)
+        with self._lock:
+            return self._encoded.setdefault((plain, run.search), found)
 
-    def _adopt(self, result: Result, schedule: Schedule) -> Result:
-        """The result with this schedule in it, if the checker passes it."""
-        verdict = verify(self.case, schedule)
-        if not verdict.feasible:
+    def _adopt(self, result: Result, schedule: Schedule, cost: float | None = None) -> Result:
+        """The result with this schedule in it, if the checker passes it or gave it this `cost`."""
+        cost = exact.checked_cost(self.case, schedule) if cost is None else cost
+        if cost == math.inf:
             return result
         return replace(
             result,
             status="feasible",
             schedule=schedule,
-            cost=verdict.cost,
+            cost=cost,
             # The checker's tolerances can let a cost fall a hair under a valid bound.
-            bound=_capped(result.bound, verdict.cost),
+            bound=_capped(result.bound, cost),
             units_dispatched=int(schedule.on[:, : len(self.case.units)].any(axis=0).sum()),
         )
+
+    def _completed(
+        self, result: Result, schedule: Schedule, limits: Limits, keep_idle: bool
+    ) -> Result:
+        """With idle units off, and with the prices."""
+        case = self.case
+        if isinstance(schedule, exact.ScenarioSchedule) and case.scenarios:
+            result = replace(
+                result, dispatches=schedule.dispatches, scenario_prices=schedule.prices
+            )
+            likeliest = case.scenarios.likeliest
+            case, schedule = case.scenario(likeliest), schedule.dispatches[likeliest]
+            result = replace(result, schedule=schedule)
+        elif not keep_idle and (fewer := without_idle_units(case, schedule)) is not schedule:
+            result, schedule = self._adopt(result, fewer), fewer
+        with self._lock:
+            starts = [getattr(encoding, "start", None) for encoding in self._encoded.values()]
+        deadline = max(limits.deadline, time.monotonic() + PRICE_SECONDS)
+        prices = exact.system_prices(case, schedule, deadline, next(filter(None, starts), None))
+        return replace(result, **prices._asdict())
 
     def _rescue(self, result: Result, proven: bool, limits: Limits) -> Result:
         """No run found a schedule: find one, or say why."""
         proven = proven or self._obstacle is not None
         falls_back = isinstance(self._method, SwarmMethod) and self._method.exact_fallback
         if falls_back and not proven:
-            schedule, proven = exact.find_feasible(self.case, limits.deadline)
-            if schedule is not None and (found := self._adopt(result, schedule)).schedule:
+            solved = exact.find_feasible(self.case, limits.deadline, limits.gap)
+            proven, bounded = solved.proven_infeasible, _bounded(result, solved.bound)
+            if solved.schedule and (found := self._adopt(bounded, solved.schedule)).schedule:
                 message = "No swarm found a feasible schedule; this one is from HiGHS."
                 return replace(found, found_by="highs", message=message)
         if proven:
@@ -174,7 +202,7 @@ class Solver(BaseSolver):
             cause = self._obstacle or exact.explain(self.case, deadline)
             return replace(result, status="infeasible", bound=None, message=cause)
         if not limits.seconds_left:
-            advice = "Allow a longer time_limit."
+            result, advice = replace(result, stopped_by="time_limit"), "Allow a longer time_limit."
         elif falls_back:
             advice = "Try more runs or iterations."
         else:
@@ -182,11 +210,23 @@ class Solver(BaseSolver):
         message = f"method={self.method} found no feasible schedule for {self.case.name}. {advice}"
         return replace(result, message=message)
 
-    def _polish(self, result: Result, best: Outcome, limits: Limits) -> Result:
+    def _wants_polish(self, polish: Polish, result: Result, limits: Limits) -> bool:
+        if polish != "auto":
+            return bool(polish)
+        if self.method != "guided" or result.found_by != "swarm" or result.bound is None:
+            return False
+        is_wide = result.gap is None or result.gap > max(WIDE_GAP, limits.gap or 0.0)
+        return is_wide and limits.seconds_left > 0
+
+    def _polish(self, result: Result, best: Outcome, limits: Limits, polish: Polish) -> Result:
         assert result.schedule is not None and result.cost is not None
-        schedule = exact.polish(
-            self.case, result.schedule, best.doubt, limits.deadline, limits.gap, result.bound
-        )
+        if polish == "auto":
+            schedule, bound = exact.tighten(self.case, result.schedule, best.doubt, limits.deadline)
+            result = _bounded(result, min(bound, result.cost))
+        else:
+            schedule = exact.polish(
+                self.case, result.schedule, best.doubt, limits.deadline, limits.gap, result.bound
+            )
         polished = self._adopt(result, schedule)
         if polished.cost is None or polished.cost >= result.cost:
             return replace(result, polish_gain=0.0)
@@ -195,6 +235,12 @@ class Solver(BaseSolver):
 
 def _rank(outcome: Outcome) -> tuple[float, int]:
     return math.inf if outcome.cost is None else outcome.cost, outcome.run.seed
+
+
+def _bounded(result: Result, bound: float | None) -> Result:
+    """With this bound, if it is above the result's own."""
+    is_higher = bound is not None and bound > (-math.inf if result.bound is None else result.bound)
+    return replace(result, bound=bound) if is_higher else result
 
 
 def _capped(bound: float | None, cost: float) -> float | None:
@@ -210,10 +256,11 @@ def solve(
     optimizer: Any = "firefly",
     seed: int = 0,
     runs: int = 1,
-    polish: bool = False,
+    polish: Polish = "auto",
     time_limit: float | None = None,
     gap: float | None = None,
     device: str = "auto",
+    search: Mapping[str, float] | None = None,
 ) -> Result:
     """Schedule a case with the seeds `seed` to `seed + runs - 1`, and return the best.
 
@@ -227,6 +274,9 @@ def solve(
             settings.require(key, limit, 0, whole=False)
     solver = Solver(case, method, device)
     first = solver.resolve(swarm or Swarm(), seed, optimizer)
+    first = replace(first, search=search_settings(search or {}))
+    if polish not in (True, False, "auto"):
+        raise InputError(f"polish={polish}: choose true, false or auto")
     settings.require("seed", seed + runs - 1, 0, 2**63 - 1, whole=True)
     planned = [replace(first, seed=first.seed + offset) for offset in range(runs)]
     limits = Limits.from_now(time_limit, gap)

@@ -13,11 +13,11 @@ from experiments.gpu_check import census
 from ffjax import methods
 from ffjax.batch import kernel
 from ffjax.batch.runner import Runner
+from ffjax.decomposition import ascent, units
 from ffjax.model import Feature
 from ffjax.optimizers import FIREFLY
 from ffjax.problems.run import Run
 from ffjax.problems.settings import settings_of
-from ffjax.relaxation import prices, system
 from tests.truth import random_case
 
 WIDTH = 4
@@ -57,9 +57,10 @@ def test_the_search_has_no_host_callback_and_no_float64(method, name):
 
 
 def test_nor_has_the_price_ascent():
-    arrays = system.single(system.of(load("ramps")))
+    case = load("ramps")
+    arrays = units.single(ascent.system_of(case, units.units_of(case, [(case, 1.0)])))
     assert_fit_for_a_gpu(
-        jax.jit(partial(prices.ascend, prices.AscentShape(10, True, False))).trace(arrays)
+        jax.jit(partial(ascent.ascend, ascent.AscentShape(10, True, False))).trace(arrays)
     )
 
 

@@ -11,7 +11,7 @@ import pytest
 from ffjax import load_case, solve
 from ffjax.check import verify
 from ffjax.exact import Dispatcher, dispatch, dispatch_many, system_prices
-from ffjax.formulation import dispatcher
+from ffjax.exact import prices as pricing
 from ffjax.model import Feature, KronLosses, RampRule, Renewable, Schedule, Unit
 from tests.truth import cheapest_dispatch, commitments, make_case, random_case, servable_case
 
@@ -60,7 +60,7 @@ def test_any_commitment_is_dispatched_as_by_brute_force(kind, seed):
 def test_a_price_lies_between_the_costs_of_a_little_less_and_a_little_more(kind, seed):
     case, best = servable_case(seed, **KINDS[kind])
     on = best.on[:, : len(case.units)]
-    prices = system_prices(case, Schedule(best.on, best.power)).mean
+    prices = system_prices(case, Schedule(best.on, best.power)).prices
     cost = verify(case, dispatch(case, on).schedule).cost
     assert np.isnan(prices[~best.on.any(axis=1)]).all() or case.curtailable
     for t in np.flatnonzero(~np.isnan(prices)):
@@ -75,6 +75,7 @@ def test_a_price_lies_between_the_costs_of_a_little_less_and_a_little_more(kind,
 def test_the_merit_order_equals_the_lp_alone_and_in_a_batch(seed):
     rng, case = np.random.default_rng(seed), random_case(seed, CONVEX)
     case = replace(case, unserved_cost=[None, 45.0, 900.0][seed % 3], step_minutes=30)
+    case = replace(case, surplus_cost=[None, 70.0][seed % 2])
     commitments = (rng.random((3, *case.available.shape)) < 0.8) & ~case.outage
     for on, batched in zip(commitments, dispatch_many(case, commitments), strict=True):
         fast, lp = dispatch(case, on), Dispatcher(case).solve(on)
@@ -93,7 +94,7 @@ def test_there_is_no_price_where_no_more_is_to_be_had(ramp):
         case = case.cut(1, 6)
     on = np.transpose([case.demand > 0, case.demand > 100])
     expected = [10, np.nan, 10, 50, np.nan, 10, np.nan][: len(on)]
-    assert system_prices(case, dispatch(case, on).schedule).mean == pytest.approx(
+    assert system_prices(case, dispatch(case, on).schedule).prices == pytest.approx(
         expected, nan_ok=True
     )
 
@@ -101,9 +102,8 @@ def test_there_is_no_price_where_no_more_is_to_be_had(ramp):
 def test_slacks_are_the_mw_that_a_commitment_misses():
     case = make_case([Unit(name="A", p_min=20, p_max=50)], [60, 5, 45], reserve=[0, 0, 8])
     found = dispatch(case, all_on(case))
-    assert found.short.tolist() == [10, 0, 0]
-    assert found.excess.tolist() == [0, 15, 0]
-    assert found.reserve_short.tolist() == [0, 0, 3]
+    missed = {rule: mw.tolist() for rule, mw in found.missed.items()}
+    assert missed == {"short": [10, 0, 0], "excess": [0, 15, 0], "reserve": [0, 0, 3]}
 
 
 def test_a_ramp_raises_one_price_and_lowers_the_one_before():
@@ -111,7 +111,7 @@ def test_a_ramp_raises_one_price_and_lowers_the_one_before():
     case = make_case([slow, Unit(name="dear", p_max=100, cost_linear=50)], [30, 80])
     found = dispatch(case, all_on(case))
     assert found.schedule.power == pytest.approx(np.array([[30, 0], [50, 30]]))
-    assert found.prices == pytest.approx([-30, 50])
+    assert found.prices[:, 0] == pytest.approx([-30, 50])
     found.schedule.power[:] = 0
     assert dispatch(case, all_on(case)).schedule.power.sum() == pytest.approx(110)
 
@@ -125,7 +125,7 @@ def test_a_commitment_that_a_unit_cannot_follow_has_no_dispatch():
 def test_curtailed_wind_makes_energy_free():
     wind = Renewable("W", np.zeros(2), np.array([80.0, 10]))
     case = make_case([Unit(name="A", p_max=90, cost_linear=7)], [50, 50], curtailable=(wind,))
-    assert dispatch(case, all_on(case)).prices.tolist() == [0, 7]
+    assert dispatch(case, all_on(case)).prices[:, 0].tolist() == [0, 7]
 
 
 def test_prices_count_losses_and_valve_terms():
@@ -134,7 +134,7 @@ def test_prices_count_losses_and_valve_terms():
     case = make_case([unit], [90, 0], kron=kron)
     prices = system_prices(
         case, Schedule(np.array([[True], [False]]), np.array([[100.0], [0]]))
-    ).mean
+    ).prices
     assert prices[0] == pytest.approx((8 + np.pi / 10) / 0.8)
     assert np.isnan(prices[1])
 
@@ -158,7 +158,7 @@ def test_a_copied_dispatcher_costs_what_a_new_one_does_and_leaves_its_source_alo
     copies = [idle.copy().solve(fewer) for _ in range(2)]
     assert copies[0].objective == pytest.approx(Dispatcher(case).solve(fewer).objective)
     assert copies[0].objective != pytest.approx(first.objective)
-    assert np.array_equal(copies[0].duals.energy, copies[1].duals.energy)
+    assert np.array_equal(copies[0].duals.units.power, copies[1].duals.units.power)
     assert source.solve(everyone).objective == pytest.approx(first.objective)
 
 
@@ -177,5 +177,5 @@ def test_a_large_lps_prices_are_those_of_raising_each_period_in_turn(monkeypatch
     case = load_case("sni-hydro")
     schedule = solve(case).schedule
     sampled = system_prices(case, schedule)
-    monkeypatch.setattr(dispatcher, "_SMALL_LP", np.inf)
-    assert sampled.mean == pytest.approx(system_prices(case, schedule).mean, rel=1e-3)
+    monkeypatch.setattr(pricing, "_SMALL_LP", np.inf)
+    assert sampled.prices == pytest.approx(system_prices(case, schedule).prices, rel=1e-3)

@@ -66,7 +66,7 @@ def test_plain_causes_are_named_without_a_solver(case, phrases):
     message = screen(case)
     assert [phrase for phrase in phrases if phrase not in message] == []
     assert explain(case) == message
-    assert find_feasible(case) == (None, True)
+    assert find_feasible(case).proven_infeasible
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_plain_causes_are_named_without_a_solver(case, phrases):
 )
 def test_subtler_causes_come_with_what_would_relieve_them(case, phrases):
     assert screen(case) is None
-    assert find_feasible(case) == (None, True)
+    assert find_feasible(case).proven_infeasible
     message = explain(case)
     assert [phrase for phrase in phrases if phrase not in message] == []
     assert " of B" not in message
@@ -145,7 +145,7 @@ BATTERY = Storage(name="Battery", p_max=30, p_charge=30, energy_max=30, energy_i
     ],
 )
 def test_lines_islands_water_and_the_cap_are_named(case, phrases):
-    assert find_feasible(case) == (None, True)
+    assert find_feasible(case).proven_infeasible
     message = explain(case)
     assert [phrase for phrase in phrases if phrase not in message] == [], message
 
@@ -165,3 +165,13 @@ def test_only_infeasible_cases_are_screened_out_and_each_is_explained(kind, seed
         assert " MW" in message and "period" in message
     else:
         assert screen(case) is None
+
+
+@pytest.mark.parametrize("supply", ["renewables", "hydro"])
+def test_fixed_supply_that_leaves_a_unit_less_than_its_p_min_is_named(supply):
+    case = make_case([Unit(name="A", p_min=20, p_max=100)], [80, 80, 80])
+    message = explain(replace(case, **{supply: np.array([0.0, 70, 0])}))
+    assert "p_min of A (period 2)" in message
+    assert f"The demand table's {supply}" in message
+    assert "70 MW in period 2" in message
+    assert "profiles.csv" in message

@@ -11,9 +11,10 @@ import pytest
 from ffjax.check import verify
 from ffjax.errors import InputError
 from ffjax.exact import MILP_FEATURES, dispatch, find_feasible, polish, screen, solve_milp
-from ffjax.exact.reduction import reduce
-from ffjax.formulation import Formulation, highs
+from ffjax.exact.formulation import Formulation
 from ffjax.io import load_case
+from ffjax.lp import mip
+from ffjax.lp.reduction import reduce
 from ffjax.methods.milp import METHOD
 from ffjax.model import WHOLE_SYSTEM, Feature, Unit
 from ffjax.problems.run import Limits
@@ -72,14 +73,8 @@ def test_a_deadline_that_has_passed_proves_nothing():
     outcome = METHOD.solve(case, Limits(deadline=past))
     assert (outcome.schedule, outcome.bound, outcome.proven_infeasible) == (None, None, False)
     assert outcome.stopped_by == "time_limit"
-    assert find_feasible(case, past) == (None, False)
-
-
-def test_a_job_that_ignores_its_deadline_is_not_waited_for():
-    release, cancel = threading.Event(), threading.Event()
-    assert not highs.in_threads([release.wait], cancel, until=time.monotonic())
-    release.set()
-    assert highs.in_threads([release.wait], cancel)
+    found = find_feasible(case, past)
+    assert (found.schedule, found.proven_infeasible) == (None, False)
 
 
 def test_an_overrun_keeps_the_schedule_and_bound_that_highs_reported(monkeypatch):
@@ -91,7 +86,7 @@ def test_an_overrun_keeps_the_schedule_and_bound_that_highs_reported(monkeypatch
         cancel.set()
         return False
 
-    monkeypatch.setattr(highs, "in_threads", overrun)
+    monkeypatch.setattr(mip, "in_threads", overrun)
     found = solve_milp(case, gap=0, on_incumbent=lambda *_: reported.set())
     assert found.stopped_by == "time_limit"
     assert verify(case, found.schedule).feasible
@@ -115,7 +110,7 @@ def test_what_highs_cannot_model_is_refused_by_name_and_left_unpolished(name, fe
     case = load_case(name)
     with pytest.raises(InputError, match=feature):
         solve_milp(case)
-    schedule, _ = find_feasible(case)
+    schedule = find_feasible(case).schedule
     assert verify(case, schedule).feasible
     assert polish(case, schedule) is schedule
 
@@ -131,7 +126,8 @@ def test_what_highs_cannot_model_is_refused_by_name_and_left_unpolished(name, fe
 @pytest.mark.parametrize("seed", range(20))
 def test_the_fallback_finds_a_schedule_whenever_there_is_one(features, seed):
     case = random_case(seed, features, periods=2)
-    truth, (schedule, proven) = brute_force(case), find_feasible(case)
+    truth, found = brute_force(case), find_feasible(case)
+    schedule, proven = found.schedule, found.proven_infeasible
     assert (schedule is None) == (truth is None)
     if truth is not None:
         assert not proven and verify(case, schedule).feasible
@@ -140,7 +136,8 @@ def test_the_fallback_finds_a_schedule_whenever_there_is_one(features, seed):
 
 
 def test_the_fallback_uses_the_checkers_tolerance_before_it_claims_a_proof():
-    schedule, proven = find_feasible(make_case([Unit(name="A", p_max=50)], [50.0005]))
+    found = find_feasible(make_case([Unit(name="A", p_max=50)], [50.0005]))
+    schedule, proven = found.schedule, found.proven_infeasible
     assert schedule is not None and not proven
 
 
@@ -168,7 +165,7 @@ def test_taking_out_the_fixed_part_of_a_program_keeps_its_optimum(kind, seed):
     columns = formulation.on[held]
     program.lower[columns] = program.upper[columns] = truth.on[:, : len(case.units)][held]
     reduced = reduce(program)
-    whole, part = (highs.solve(p, np.inf, mip_rel_gap=0) for p in (program, reduced.program))
+    whole, part = (mip.solve(p, np.inf, mip_rel_gap=0) for p in (program, reduced.program))
     solution = reduced.expand(part.solution)
     assert part.bound == pytest.approx(whole.bound, abs=1e-4)
     assert program.cost @ solution == pytest.approx(whole.bound, abs=1e-4)

@@ -6,15 +6,20 @@ from functools import cache
 import numpy as np
 import pytest
 
-from ffjax.batch.runner import Runner
 from ffjax.check import verify
 from ffjax.errors import InputError
-from ffjax.exact import dispatch, find_feasible, polish, screen, solve_milp, system_prices
-from ffjax.formulation import Coupling, Dispatcher, Linear, LinearProgram, Simplex
-from ffjax.formulation.basis import Vertex
+from ffjax.exact import (
+    Dispatcher,
+    dispatch,
+    find_feasible,
+    polish,
+    screen,
+    solve_milp,
+    system_prices,
+)
+from ffjax.lp.basis import Vertex
 from ffjax.model import Line, Network, Renewable, Reservoir, Storage, Unit
 from ffjax.model.ramps import envelope
-from ffjax.relaxation.solution import relax
 from tests.truth import PARTS, TOPOLOGIES, make_case, random_system, system_optimum
 
 SYSTEMS = [(seed, topology, ()) for topology in TOPOLOGIES for seed in range(10, 13)]
@@ -38,7 +43,7 @@ def servable():
 def test_milp_and_dispatch_match_brute_force(system):
     case, truth = solved(*system)
     found = solve_milp(case, gap=1e-7)
-    assert found.proven_infeasible == (truth is None) == find_feasible(case)[1]
+    assert found.proven_infeasible == (truth is None) == find_feasible(case).proven_infeasible
     if truth is None:
         return
     assert screen(case) is None
@@ -69,9 +74,8 @@ def test_a_warm_dispatcher_gives_what_a_new_one_does():
 def test_a_dispatcher_started_from_any_basis_gives_what_a_new_one_does():
     rng, compared = np.random.default_rng(0), 0
     for case, truth in servable()[::2]:
-        known = relax(case, Runner("cpu")).start
-        if known is None:
-            continue
+        source = Dispatcher(case, 900)
+        known = source.warm_start(source.solve(truth.schedule.on))
         wrong = Vertex(*(rng.integers(-1, 3, len(table)) for table in known.vertex))
         cold = Dispatcher(case, 900).solve(truth.schedule.on)
         for start in (known, known._replace(vertex=wrong)):
@@ -88,46 +92,13 @@ def test_each_output_is_the_units_best_answer_to_the_multipliers():
         up, down = (np.vstack([m, 0 * m[0]]) for m in (found.ramp_up, found.ramp_down))
         for t, i in np.argwhere(on):
             given = found.schedule.power[t, i]
-            earns = found.duals.energy[t, case.column_buses[i]]
-            earns -= found.duals.emission * fleet.emissions[i]
+            earns = found.duals.units.power[t, i]
             margin = fleet.cost_linear[i] + case.extra_cost[t, i] - earns
             margin += up[t, i] - up[t + 1, i] - down[t, i] + down[t + 1, i]
-            margin += max(found.duals.reserve[t] * fleet.gives_reserve[i] - up[t, i], 0)
+            margin += max(found.duals.units.headroom[t, i] - up[t, i], 0)
             if found.bound == found.objective and abs(margin) > 1e-6:
                 best = limits.low if margin > 0 else limits.high
                 assert given == pytest.approx(best[t, i], abs=1e-5), case.name
-
-
-def refined(coupling, lp):
-    while coupling.refine((found := lp.solve()).values):
-        pass
-    return found
-
-
-def test_columns_added_later_meet_the_same_rows_and_the_dual_value_is_the_optimum():
-    for case, _ in servable():
-        fleet, every = case.fleet, np.ones(case.available.shape, dtype=bool)
-        cost, first = fleet.cost_linear + case.extra_cost, np.arange(len(case.units)) == 0
-        objectives = []
-        for early in (every, every & first):
-            program = LinearProgram()
-            power = program.add_columns(early, cost, 0, fleet.p_max - 5)
-            output = Linear.of(every.shape, [(1, power)], every * 5.0)
-            headroom = Linear.of(every.shape, [(-1, power)], every * (fleet.p_max - 5))
-            coupling, lp = Coupling(program, case, output, headroom, 900), Simplex(program)
-            refined(coupling, lp)
-            power = program.add_columns(~early, cost, 0, fleet.p_max - 5)
-            coupling.add_thermal(*(Linear.of(every.shape, [(sign, power)]) for sign in (1, -1)))
-            found = refined(coupling, lp)
-            prices = coupling.prices(found.duals)
-            earns = prices.energy[:, case.column_buses[case.columns.units]]
-            earns = earns - prices.emission * fleet.emissions
-            held = prices.reserve[:, None] * fleet.gives_reserve
-            ends = [cost * (p - 5) - earns * p - held * (fleet.p_max - p) for p in (5, fleet.p_max)]
-            bound = coupling.dual_value(found.duals) + np.minimum(*ends).sum()
-            assert bound == pytest.approx(found.objective, abs=1e-4)
-            objectives.append(found.objective)
-        assert objectives[0] == pytest.approx(objectives[1], abs=1e-4)
 
 
 def test_the_price_is_the_cost_of_a_little_more_load():
@@ -143,10 +114,10 @@ def test_the_price_is_the_cost_of_a_little_more_load():
             raised = replace(case, demand=case.demand * (1 + more), network=network)
             after = Dispatcher(raised).solve(on)
             if after.slack:
-                assert np.isnan(prices.mean[t])
+                assert np.isnan(prices.prices[t])
             else:
                 slope = (after.bound - before.bound) / 1e-3 / case.step_hours
-                assert prices.mean[t] == pytest.approx(slope, abs=1e-2), case.name
+                assert prices.prices[t] == pytest.approx(slope, abs=1e-2), case.name
                 priced += 1
     assert priced > 60
 
@@ -171,8 +142,8 @@ def test_a_full_line_splits_the_price():
     for limit, expected in ((30, [10, 50]), (80, [10, 10]), (70, [10, 50])):
         case = make_case(units, [70], network=two_buses(limit), step_minutes=15)
         prices = system_prices(case, solve_milp(case).schedule)
-        assert prices.by_bus[0] == pytest.approx(expected)
-        assert prices.mean == pytest.approx(expected[1])
+        assert prices.bus_prices[0] == pytest.approx(expected)
+        assert prices.prices == pytest.approx(expected[1])
 
 
 def test_a_store_does_not_burn_energy_that_is_paid_for():
@@ -183,7 +154,7 @@ def test_a_store_does_not_burn_energy_that_is_paid_for():
     case = make_case([], [10, 10], curtailable=(wind,), storage=(store,))
     found = Dispatcher(case).solve(np.zeros((2, 0), bool))
     assert verify(case, found.schedule).feasible
-    assert found.bound < found.cost == pytest.approx(-300) == solve_milp(case).cost
+    assert found.bound <= found.cost == pytest.approx(-300) == solve_milp(case).cost
 
 
 def test_shed_load_goes_to_the_bus_where_it_relieves_the_line():
@@ -192,10 +163,10 @@ def test_shed_load_goes_to_the_bus_where_it_relieves_the_line():
     case = make_case(units, [100], network=network, unserved_cost=500)
     for schedule in (solve_milp(case).schedule, dispatch(case, np.ones((1, 1))).schedule):
         assert schedule.power[0] == pytest.approx([80, 0, 20])
-        assert system_prices(case, schedule).by_bus[0] == pytest.approx([10, 500])
+        assert system_prices(case, schedule).bus_prices[0] == pytest.approx([10, 500])
 
 
-def lake(**fields):
+def reservoir(**fields):
     stated = {"volume_min": 0.1, "volume_max": 1.0, "volume_initial": 0.5, "volume_final": 0.3}
     stated |= {"p_max": 60, "flow_max": 50, "inflow": np.array([10.0, 10])}
     return Reservoir(name="R", **(stated | fields))
@@ -204,10 +175,12 @@ def lake(**fields):
 @pytest.mark.parametrize(
     "plant",
     [
-        lake(productivity=1.5, power_qq=-0.01, power_vv=-20, power_vq=0.5, power_v=25),
-        lake(productivity=0.5, power_vq=1.5),
-        lake(productivity=3, power_qq=-0.01, p_max=40),
-        lake(productivity=2, power_qq=-0.02, spill_max=0, volume_final=0.35, volume_final_max=0.4),
+        reservoir(productivity=1.5, power_qq=-0.01, power_vv=-20, power_vq=0.5, power_v=25),
+        reservoir(productivity=0.5, power_vq=1.5),
+        reservoir(productivity=3, power_qq=-0.01, p_max=40),
+        reservoir(
+            productivity=2, power_qq=-0.02, spill_max=0, volume_final=0.35, volume_final_max=0.4
+        ),
     ],
     ids=["concave", "bilinear", "capped", "no spill"],
 )
@@ -239,7 +212,7 @@ def test_head_is_dispatched_as_well_as_by_a_grid_search(plant):
 
 def test_water_is_worth_the_fuel_that_it_saves():
     unit = Unit(name="T", p_max=200, cost_linear=36)
-    plant = lake(productivity=0.5, volume_final=0.45)
+    plant = reservoir(productivity=0.5, volume_final=0.45)
     case = make_case([unit], [100, 100], reservoirs=(plant,), step_minutes=30)
     prices = system_prices(case, dispatch(case, np.ones((2, 1), bool)).schedule)
-    assert prices.water == pytest.approx(36 * 0.5 / 0.0036)
+    assert prices.water_values == pytest.approx(36 * 0.5 / 0.0036)

@@ -75,7 +75,7 @@ def test_milp_finds_pypowers_cost_flows_and_prices(solved):
     assert result.cost == pytest.approx(truth["f"], rel=1e-6)
     flows = account(case, result.schedule).flows[0]
     assert flows == pytest.approx(truth["branch"][:-1, 13], abs=0.05)
-    prices = system_prices(case, result.schedule).by_bus[0]
+    prices = system_prices(case, result.schedule).bus_prices[0]
     assert np.ptp(truth["bus"][:, 13]) > 1
     assert prices == pytest.approx(truth["bus"][:, 13], abs=0.01)
 

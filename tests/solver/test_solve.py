@@ -8,7 +8,7 @@ import pytest
 import ffjax
 from ffjax.model import Schedule
 from ffjax.problems.base import Found
-from ffjax.problems.commitment.merit import MeritEncoding
+from ffjax.search.encoding import SeparableEncoding
 
 
 @pytest.fixture(scope="module")
@@ -47,8 +47,8 @@ def test_a_schedule_that_fails_the_checker_is_never_reported(day, monkeypatch):
         off = Schedule(np.zeros(day.available.shape, bool), np.zeros(day.available.shape))
         return [Found(best=off, first=off, curve=np.zeros(steps), evaluations=1)]
 
-    monkeypatch.setattr(MeritEncoding, "decode_many", idle)
-    monkeypatch.setattr(MeritEncoding, "completed", lambda self, found, states: found)
+    monkeypatch.setattr(SeparableEncoding, "decode_many", idle)
+    monkeypatch.setattr(SeparableEncoding, "completed", lambda self, found, states: found)
     result = ffjax.solve(day)
     assert (result.found_by, result.swarm_cost, result.initial_cost) == ("highs", None, None)
     assert "HiGHS" in result.message

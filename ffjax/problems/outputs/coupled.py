@@ -17,8 +17,8 @@ from ffjax.batch import single
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner
 from ffjax.check import verify
-from ffjax.formulation.anchored import AnchoredDispatcher, AnchoredValue
-from ffjax.formulation.dispatcher import LpDispatch
+from ffjax.exact.anchored import AnchoredDispatcher, AnchoredValue
+from ffjax.exact.dispatcher import LpDispatch
 from ffjax.model import Case, Schedule, costs
 from ffjax.optimizers import OptimizerChoice
 from ffjax.problems.base import Found
@@ -66,10 +66,10 @@ class CoupledEncoding:
             self._reference, alone = None, thermal_alone(case)
             self._space = space_of(alone, self._on[None], Blocks(alone).supply)
             return
-        self._reference, self._limits = reference, dispatcher.coupling.limits
+        self._reference, self._limits = reference, dispatcher.model.limits
         if bound is None and _is_proof(case):
             self.bound = reference.bound
-        self._space = space_around(case, reference, self._limits)
+        self._space = space_around(dispatcher, reference)
 
     def learn_cuts(self, runner: Runner, optimizer: OptimizerChoice) -> None:
         """Fly pilot swarms, and add cuts at the best positions of each. All runs share them."""

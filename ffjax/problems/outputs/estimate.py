@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ffjax.formulation.anchored import Anchor, AnchoredValue
-from ffjax.formulation.constraints.lines import LineLimit
-from ffjax.formulation.dispatcher import LpDispatch, load_weights
+from ffjax.components.lines import LineLimit
+from ffjax.exact.anchored import Anchor, AnchoredValue
+from ffjax.exact.dispatcher import Dispatcher, LpDispatch, load_weights
 from ffjax.model import Case, costs
 from ffjax.model.ramps import envelope, reserve_offered
 from ffjax.problems.outputs import physics as laws
@@ -18,12 +18,13 @@ ByUnit = Float[np.ndarray, "period unit"]
 Lines = tuple[LineLimit, ...]
 
 
-def space_around(case: Case, reference: LpDispatch, limits: Lines) -> Space:
-    """The arrays of a search whose cost agrees with the LP's at the reference."""
+def space_around(dispatcher: Dispatcher, reference: LpDispatch) -> Space:
+    """The arrays of a search whose cost agrees with the LP's at its last dispatch."""
+    case, limits = dispatcher.case, dispatcher.model.limits
     on, power = (
         table[:, : len(case.units)] for table in (reference.schedule.on, reference.schedule.power)
     )
-    one_bus, supply = _one_bus(case, on, reference)
+    one_bus, supply = _one_bus(dispatcher, on, reference)
     response = _response(case, one_bus, reference, supply, limits)
     space, others = space_of(one_bus, on[None], supply, response), response.power[:, 0]
     fixed = reference.cost - _convex_cost(one_bus, on, power).sum()
@@ -67,22 +68,29 @@ def thermal_alone(case: Case) -> Case:
         unserved_cost=None,
         reserve_shortfall_cost=None,
         emission_cap=None,
+        constraints=(),
+        surplus_cost=None,
     )
 
 
 def _one_bus(
-    case: Case, on: Bool[np.ndarray, "period unit"], reference: LpDispatch
+    dispatcher: Dispatcher, on: Bool[np.ndarray, "period unit"], reference: LpDispatch
 ) -> tuple[Case, BlockSupply]:
-    """The thermal units with the duals of lines and emissions in their costs, and the block."""
-    columns, duals, power = case.columns, reference.duals, reference.schedule.power
-    price = (duals.energy * load_weights(case)).sum(axis=1, keepdims=True)
-    local = duals.energy[:, case.column_buses]
-    charge = price - local[:, columns.units] + duals.emission * case.fleet.emissions
+    """The thermal units with the duals of the other rules in their costs, and the block."""
+    case, coupling = dispatcher.case, dispatcher.model.coupling
+    columns, power = case.columns, reference.schedule.power
+    prices = coupling.tables(coupling.prices(reference.optimum.duals))
+    price = (prices.injection * load_weights(case)).sum(axis=1, keepdims=True)
+    local = prices.injection[:, case.column_buses[: columns.links.stop]] + prices.power
+    charge = price - local[:, columns.units]
     stated = [unit.cost_linear for unit in case.units]
     limits = envelope(case, on)
     assert limits is not None
     thermal = power[:, columns.units]
-    needed = np.minimum(reference.thermal_reserve, reserve_offered(case, limits, thermal))
+    others_give = coupling.values(reference.optimum.values).headroom[:, columns.units.stop :]
+    needed = np.minimum(
+        case.reserve - others_give.sum(axis=1), reserve_offered(case, limits, thermal)
+    )
     one_bus = replace(
         thermal_alone(case),
         cost_by_period=stated + (case.extra_cost + charge) / case.step_hours,
@@ -97,7 +105,7 @@ def _one_bus(
     high[:, columns.reservoirs] = [plant.p_max for plant in case.reservoirs]
     for at, renewable in enumerate(case.curtailable):
         column = columns.renewables.start + at
-        cost = case.renewable_cost[:, at] + duals.emission * renewable.emissions * case.step_hours
+        cost = case.renewable_cost[:, at]
         marginal = np.isclose(cost, local[:, column], rtol=0.02, atol=1e-6)
         low[marginal, column] = renewable.p_min[marginal]
         high[marginal, column] = renewable.p_max[marginal]

@@ -1,0 +1,1 @@
+"""The thermal units' own columns and rows: with binaries, or under a fixed commitment."""

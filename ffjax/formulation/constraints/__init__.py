@@ -1,1 +1,0 @@
-"""The rows that couple the resources: a file for each rule."""

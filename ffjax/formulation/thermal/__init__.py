@@ -1,1 +1,0 @@
-"""The thermal units' own columns and rows in the mixed-integer program."""

@@ -1,1 +1,0 @@
-"""The Lagrangian relaxation: best responses to prices, and the prices that bound the cost."""

@@ -1,0 +1,110 @@
+"""What an exact dispatch teaches the search.
+
+Its duals price every other commitment, and the sum over all periods is a lower bound that is exact
+at the commitment dispatched. One such sum says little about a commitment that differs in many
+periods. So the periods are split into blocks, between which the dispatch puts the same prices on
+ramps and stored energy as the estimate does, and each block is a cut of its own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from ffjax.components.radial import radial_lines_of
+from ffjax.decomposition.cuts import Cut, Multipliers, Point, cut_of
+from ffjax.decomposition.units import Units
+from ffjax.exact.dispatcher import Dispatcher, LpDispatch
+from ffjax.lp.program import earlier
+from ffjax.search.estimate import Modes
+
+_LINKED = 0.01
+"""Two periods are in one block if the ramps between them are priced differently by more than this
+share of a typical unit's cost for a period."""
+
+
+class BlockCut(NamedTuple):
+    cut: Cut
+    block: Int[np.ndarray, " period"]
+    """Numbered from 0, in order of time."""
+
+
+class Lesson(NamedTuple):
+    """The multipliers of a commitment's dispatch, and their cut."""
+
+    where: Modes
+    point: Point
+    cut: Cut
+
+    def cuts(self, units: Units, base: Point, by_period: bool) -> list[BlockCut]:
+        """Its cut, in blocks that can stand beside the base's. If any is longer than a period, it
+        is followed, with `by_period`, by a weaker cut for each period alone."""
+        block = blocks(units, self.point, base)
+        found = [BlockCut(self.cut, block)]
+        if by_period and block[-1] < len(block) - 1:
+            pairs = zip(self.point, base, strict=True)
+            weaker = cut_of(units, tuple(own.with_links_of(other) for own, other in pairs))
+            found.append(BlockCut(weaker, np.arange(len(block))))
+        return found
+
+
+def blocks(units: Units, point: Point, base: Point) -> Int[np.ndarray, " period"]:
+    linked, tension = np.zeros((2, len(base[0].duals.constant) - 1))
+    for own, other, fleet, p in zip(point, base, units.offers, units.probability, strict=True):
+        linked += own.duals.links_differ(other.duals)
+        if units.mode_count > 1:
+            rise, fall = np.abs(
+                np.subtract(*(0 if x is None else x for x in (own.ramps, other.ramps)))
+                + np.zeros((2, 1, 1))
+            )
+            tension += p * (rise * fleet.ramp_up + fall * fleet.ramp_down + 0 * fleet.base)[1:].sum(
+                axis=1
+            )
+    slight = _LINKED * units.price_scale * np.median(units.size[units.size > 0])
+    return np.cumsum(np.append(False, (linked == 0) & (tension <= slight)))
+
+
+def multipliers_of(
+    units: Units, dispatcher: Dispatcher, found: LpDispatch, on: np.ndarray, share_ramps: bool
+) -> Multipliers:
+    """A dispatch's duals, for the units' offers."""
+    ramps = None
+    if units.mode_count > 1:
+        ramps = units.padded(np.array([found.ramp_up, found.ramp_down]))
+        ramps = _shared(units, ramps, on) if share_ramps else ramps
+    own, lines = Multipliers(found.duals, ramps), dispatcher.model.lines
+    radial = radial_lines_of(dispatcher.case)
+    if not (lines and radial.unit.size):
+        return own
+    rent = np.zeros(radial.limit.shape)
+    place = {pair: at for at, pair in enumerate(zip(radial.line, radial.sign, strict=True))}
+    for limit, price in lines.binding(found.optimum.duals).items():
+        if (at := place.get((limit.line, limit.sign))) is not None:
+            rent[limit.period, at] += price
+    return own.with_rents(radial.unit, rent, radial.limit)
+
+
+def _shared(
+    units: Units, ramps: Float[np.ndarray, "2 period unit"], on: Bool[np.ndarray, "period unit"]
+) -> Float[np.ndarray, "2 period unit"]:
+    """With ramp prices for the units that are not on: those of the most similar one that is.
+
+    The dispatch leaves theirs open, and any keep the cut valid. At zero, a unit would seem to ramp
+    for nothing, and every swap of twins would promise a gain.
+    """
+    fleet, linked = units.offers[0], on & earlier(on, 1, False)
+    span = np.maximum(fleet.width.sum(axis=0)[0], 1e-9)
+    slope = (fleet.slope * fleet.width).sum(axis=0)[0] / span
+    for price, ramp in zip(
+        ramps, (fleet.ramp_up.min(axis=0), fleet.ramp_down.min(axis=0)), strict=True
+    ):
+        slow = np.flatnonzero(ramp < span - 1e-6)
+        slow = slow[np.lexsort((slope[slow], np.round(10 * ramp[slow] / span[slow])))]
+        lenders, place = linked[:, slow], np.arange(len(slow))
+        below = np.maximum.accumulate(np.where(lenders, place, -2 * len(slow)), axis=1)
+        above = np.minimum.accumulate(np.where(lenders, place, 3 * len(slow))[:, ::-1], axis=1)[
+            :, ::-1
+        ]
+        nearest = np.where(place - below <= above - place, below, above).clip(0, len(slow) - 1)
+        price[:, slow] = np.take_along_axis(price[:, slow], nearest, axis=1)
+    return ramps
