@@ -18,7 +18,7 @@ from ffjax.cli.compose import SECTIONS, Composer, refuse_key
 from ffjax.cli.paths import SWEEPABLE_PATHS, is_function, quote
 from ffjax.errors import InputError
 from ffjax.results.folder import dotted
-from ffjax.study.recipe import Grid, Space, extremes
+from ffjax.study.recipe import Grid, Space, probes
 from ffjax.study.settings import KEYS, LISTS, MAX_RUNS, Pairs, checked, in_order, is_key, is_tunable
 
 MAX_CONFIGS = 1_000
@@ -127,7 +127,7 @@ class SweepGrid:
         base = self._fixed | dict.fromkeys(self.axes)
         base = {key: base[key] for key in in_order(base)}
         axes = {key: self.axes[key].values() for key in base if key in self.axes}
-        axes |= {key: [extremes(span)[-1]] for key, span in self.space.items()}
+        axes |= {key: [probes(span)[-1]] for key, span in self.space.items()}
         late = [key for key in base if any(map(interpolates, axes.get(key, [base[key]])))]
         for key in base:
             if key in axes and key not in late:

@@ -10,6 +10,7 @@ from typing import Any
 
 from ffjax import io, methods
 from ffjax.batch import devices
+from ffjax.decomposition.settings import search_settings
 from ffjax.errors import InputError
 from ffjax.model import Case, Scenario
 from ffjax.model.scenario import KEYS as SCENARIO_KEYS
@@ -256,7 +257,7 @@ class _Planner:
             key: self._found.get((key, getattr(shared, key)), getattr(shared, key))
             for key in sources.INPUT_KEYS
         }
-        polish = False if shared.polish == "auto" else shared.polish
+        polish = False if shared.polish == "auto" and self._is_sweep else shared.polish
         return replace(shared, polish=polish, **paths)
 
     def _label_values(self, shared: GroupSettings) -> dict[str, Any]:
@@ -321,16 +322,16 @@ class _Planner:
         return partial(self._resolve, group, solver or group.solver(group.first_scenario, "cpu"))
 
     def _resolve(self, group: PlannedGroup, solver: AnySolver, own: RunSettings, seed: int) -> Run:
+        params, search = own.under(OBJECTIVE_PARAMS), search_settings(own.under(SEARCH))
         if group.optimizer is None:
             return solver.resolve(own.swarm, seed)
         choice = self._with_params(group.optimizer, own.under(PARAMS))
-        params, search = own.under(OBJECTIVE_PARAMS), own.under(SEARCH)
         if isinstance(solver, Solver):
             if params:
                 raise InputError(f"{OBJECTIVE_PARAMS}{min(params)} needs an objective.function")
-            return replace(solver.resolve(own.swarm, seed, choice), search=tuple(search.items()))
+            return replace(solver.resolve(own.swarm, seed, choice), search=search)
         if search:
-            raise InputError(f"{SEARCH}{min(search)} applies to a case, and not to an objective")
+            raise InputError(f"{SEARCH}{search[0][0]} applies to a case, and not to an objective")
         return solver.resolve(own.swarm, seed, choice, objective_params=params)
 
     def _with_params(self, optimizer: OptimizerChoice, params: dict[str, float]) -> OptimizerChoice:

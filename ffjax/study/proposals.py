@@ -63,7 +63,9 @@ def propose(
         for own in drawn
     ]
     centres = _shares(space, asked)[np.arange(count - len(asked)) % len(asked)]
-    spread = np.maximum(_shares(space, [tried[at] for at in order[:good]]).std(axis=0), LEAST_SPREAD)
+    spread = np.maximum(
+        _shares(space, [tried[at] for at in order[:good]]).std(axis=0), LEAST_SPREAD
+    )
     scattered = random.normal(centres, spread)
     return asked + _at(space, 1 - np.abs(scattered % 2 - 1))  # reflected at both ends
 

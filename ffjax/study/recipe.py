@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -28,8 +29,12 @@ Space = dict[str, Interval | tuple[Any, ...]]
 """The keys to tune, each with its interval or its values in rising order."""
 
 
-def extremes(span: Interval | tuple[Any, ...]) -> tuple[Any, Any]:
-    return (span.low, span.high) if isinstance(span, Interval) else (span[0], span[-1])
+def probes(span: Interval | tuple[Any, ...]) -> tuple[Any, ...]:
+    """Values that show whether a key takes them all: the least, a fraction if any, the greatest."""
+    if isinstance(span, tuple):
+        return span[0], span[-1]
+    inside = () if span.whole else (span.low + (span.high - span.low) / math.e,)
+    return span.low, *inside, span.high
 
 
 @dataclass(frozen=True)

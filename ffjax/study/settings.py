@@ -12,6 +12,7 @@ from typing import Any
 
 from ffjax import methods
 from ffjax.batch import devices
+from ffjax.decomposition.settings import SearchSettings
 from ffjax.errors import InputError
 from ffjax.model import Case, Scenario
 from ffjax.model.scenario import KEYS as SCENARIO_KEYS
@@ -146,7 +147,9 @@ def numbers_of(run: Run) -> dict[str, Any]:
 
 def key_values(keys: Sequence[str], scenario: dict[str, Any], run: Run) -> tuple[float, ...]:
     """A run's values of these keys, with NaN for unset. `scenario` has its values by key."""
-    values = scenario | numbers_of(run) if keys else {}
+    values = (
+        scenario | (_SEARCH_DEFAULTS if run.fireflies else {}) | numbers_of(run) if keys else {}
+    )
     return tuple(math.nan if values.get(key) is None else values[key] for key in keys)
 
 
@@ -261,6 +264,7 @@ def _periods(key: str, value: Any) -> int | str:
 
 
 _REQUIRED = {"case", "method", "seed", "runs", "polish", "device"}
+_SEARCH_DEFAULTS = {SEARCH + name: value for name, value in vars(SearchSettings()).items()}
 _OF_A_RUN = ("swarm.", "record", PARAMS, OBJECTIVE_PARAMS, SEARCH)
 _OPEN_KEYS: dict[str, Check] = {
     PARAMS: _any_number,

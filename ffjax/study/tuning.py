@@ -20,7 +20,7 @@ from ffjax.results.folder import BATCHES, is_problem_key
 from ffjax.study.group import PlannedGroup
 from ffjax.study.plan import Plan
 from ffjax.study.proposals import Values, propose, require_optuna
-from ffjax.study.recipe import Recipe, Space, extremes
+from ffjax.study.recipe import Recipe, Space, probes
 from ffjax.study.settings import PARAMS, numbers_of
 
 MOST_ROUNDS, SMALLEST_ROUND = 8, 10
@@ -75,7 +75,7 @@ class Tuning:
         self._runs: list[dict[tuple[Scenario, Run], int]] = [{} for _ in groups]
         for contender in self.contenders:
             for key, span in contender.space.items():
-                for group, value in ((g, v) for g in contender.groups for v in extremes(span)):
+                for group, value in ((g, v) for g in contender.groups for v in probes(span)):
                     self._resolvers[group.index](group.first_setting.changed({key: value}), 0)
 
     def run(self, folder: ResultFolder, search: Search) -> list[str]:

@@ -2,10 +2,12 @@ from pathlib import Path
 
 import pytest
 
+from ffjax.cli.interpret import interpret
 from ffjax.problems.run import Limits
 from ffjax.results import ResultFolder
 from ffjax.solver import run_together
 from ffjax.study import search
+from ffjax.study.preparation import planned
 from tests.cli.harness import (
     DEFAULTS,
     HOURLY_OPTIMUM,
@@ -70,6 +72,28 @@ def test_one_case_and_method_has_its_result_on_top_whatever_is_swept(solve):
     assert solve("-m", *SWARM, "polish=false,true").status == 0
     below = [result(path.parent)["cost"] for path in Path("out").glob("*/result.json")]
     assert len(below) == 2 and result()["cost"] == min(below)
+
+
+@pytest.mark.parametrize(
+    ("words", "polish"), [("runs=2", "auto"), ("-m", False), ("-m polish=true", True)]
+)
+def test_polish_is_automatic_outside_a_sweep_alone(solve, words, polish):
+    (group,) = planned(interpret(["case=fleet", *words.split()]).recipe).plan.groups
+    assert group.settings.polish == polish
+
+
+def test_search_settings_and_budgets_are_columns_with_their_defaults(solve):
+    swept = "search.period_cuts=false,1", "swarm.evaluations=16,19", "swarm.iterations=null"
+    assert solve("-m", *SWARM, *swept).status == 0
+    keys = "swarm.evaluations", "search.period_cuts", "iterations"
+    assert [tuple(float(row[key]) for key in keys) for row in rows("out/runs.csv")] == [
+        (budget, cuts, 3) for budget in (16, 19) for cuts in (0, 1)
+    ]
+
+
+def test_a_folders_name_has_no_noise_from_a_range(solve):
+    assert solve("-m", "scenario.demand=range(0.1,0.35,0.1)").status == 0
+    assert result("out/fleet_merit_scenario.demand-0.3")["status"] == "feasible"
 
 
 def test_no_run_is_made_twice(solve):

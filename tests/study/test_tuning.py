@@ -129,6 +129,7 @@ def test_optimizers_share_the_trials_and_a_repeated_setting_runs_once(ffjax):
         ("swarm.alpha=1 swarm.beta0=1", "something to tune"),
         ("tune.trials=null", "tune.trials"),
         ("tune.trials=100000 runs=11", "1,000,000"),
+        ("search.rounds=interval(1,9)", "whole number"),
         ("method=merit", "nothing to tune"),
         ("time_limit=5", "time_limit"),
         ("tune.validate=fleet", "tuning sees fleet"),
