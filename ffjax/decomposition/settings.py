@@ -54,6 +54,8 @@ class SearchSettings:
     summary_scenarios: int = _setting(
         10, 2, 1000, "the most scenarios that are searched as they are"
     )
+    summary_bands: int = _setting(4, 1, 100, "the bands of quantiles that stand for more scenarios")
+    scenario_passes: int = _setting(3, 1, 100, "the most searches of a summary that keeps growing")
 
     @classmethod
     def of(cls, given: Iterable[tuple[str, object]]) -> SearchSettings:

@@ -150,6 +150,12 @@ class Dispatcher:
             ramp_down=ramp_down,
         )
 
+    def bus_prices(self, found: LpDispatch) -> Float[np.ndarray, "period bus"]:
+        """A dispatch's own duals, per MW for a period. NaN where a slack sets them."""
+        coupling = self.model.coupling
+        prices = coupling.tables(coupling.prices(found.optimum.duals)).injection
+        return np.where(np.abs(prices) > self.penalty / 20, np.nan, prices)
+
     def warm_start(self, last: LpDispatch) -> WarmStart:
         """Where a dispatch of another scenario can start, after this one's `last`."""
         return self.model.warm_start(self._lp.vertex(last.optimum))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ffjax.exact.dispatcher import Dispatch, Dispatcher
 from ffjax.exact.merit_order import load_by_merit
+from ffjax.exact.scenarios import joined
 from ffjax.lp.program import earlier
 from ffjax.model import WHOLE_SYSTEM, Case, Feature, Schedule
 from ffjax.model.cache import derived
@@ -87,14 +88,16 @@ def dispatch_many(case: Case, on: Bool[np.ndarray, "run period unit"]) -> list[S
     size, parts = max(_BATCH_CELLS // len(_offers(case).unit), 1), []
     for first in range(0, len(periods), size):
         at, own = periods[first : first + size], units[first : first + size]
-        parts.append(_by_merit(case, own, ramps.floor[at], ramps.ceiling[at], _Needs.of(case, at)))
+        parts.append(
+            _by_merit(case, own, ramps.floor[at], ramps.ceiling[at], _Needs.of(case, at))[:2]
+        )
     tables = (np.concatenate(part).take(which, axis=0) for part in zip(*parts, strict=True))
     return list(map(Schedule, *tables))
 
 
-def dispatch_scenarios_by_merit(case: Case, on: Commitment) -> list[Schedule]:
+def dispatch_scenarios_by_merit(case: Case, on: Commitment) -> Schedule:
     """The same for one commitment in each of a case's scenarios."""
-    scenarios, found = case.scenarios, []
+    scenarios, found, prices = case.scenarios, [], []
     assert scenarios is not None
     size = max(_BATCH_CELLS // (len(_offers(case).unit) * len(on)), 1)
     stacks = scenarios.available, scenarios.net_demand, *map(scenarios.stacked, _Needs._fields[1:])
@@ -102,18 +105,20 @@ def dispatch_scenarios_by_merit(case: Case, on: Commitment) -> list[Schedule]:
         available, *needs = (np.concatenate(stack[first : first + size]) for stack in stacks)
         count, running = len(available) // len(on), ~case.is_out(available)
         limits = running * case.fleet.p_min, running * available
-        tables = _by_merit(case, np.tile(on, (count, 1)), *limits, _Needs(*needs))
+        *tables, price = _by_merit(case, np.tile(on, (count, 1)), *limits, _Needs(*needs))
         found += map(Schedule, *(table.reshape(count, len(on), -1) for table in tables))
-    return found
+        prices.append(price.reshape(count, -1) / (case.step_hours * case.cost_weight))
+    return joined(case, found, np.concatenate(prices))
 
 
 def _by_merit(
     case: Case, on: Commitment, floor: np.ndarray, ceiling: np.ndarray, needs: _Needs
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
+    """A schedule's `on` and `power`, and the prices."""
     ceiling = on * np.maximum(floor, ceiling)
     limits = Envelope(on, on * floor, ceiling, ceiling)
-    outputs, _ = load_by_merit(_offers(case), *_ranges(case, limits, needs))
-    return _columns(case, on, outputs, needs)
+    outputs, prices = load_by_merit(_offers(case), *_ranges(case, limits, needs))
+    return *_columns(case, on, outputs, needs), prices
 
 
 def _distinct_periods(on: Bool[np.ndarray, "run period unit"]) -> tuple[np.ndarray, ...]:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ffjax.exact.dispatcher import SERVED_MW
+from ffjax.exact.every_scenario import dispatch_every
 from ffjax.exact.formulation import Formulation
 from ffjax.exact.incumbent import BestSchedule
 from ffjax.exact.lazy import solve_whole
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from ffjax.exact.losses import Power
 
 _GAP = 1e-3
+_FEW_SCENARIOS = 10
 _PATIENCE = 20.0
 """Seconds after which the first schedule will do."""
 _WITHIN_TOLERANCE = 9e-4
@@ -34,11 +37,31 @@ def find_feasible(case: Case, deadline: float = math.inf, gap: float | None = No
     """
     if screen(case) is not None:
         return MilpResult(proven_infeasible=True)
+    if case.scenarios and len(case.scenarios) > _FEW_SCENARIOS:
+        return _serve_every_scenario(case, deadline, gap)
     is_linear = not refusals(case)
     if is_linear and not (found := solve_milp(case, deadline, gap)).proven_infeasible:
         return found
     schedule, proven = _any_schedule(case, deadline, tolerant=is_linear)
     return MilpResult(schedule=schedule, proven_infeasible=proven)
+
+
+def _serve_every_scenario(case: Case, deadline: float, gap: float | None) -> MilpResult:
+    """Solve for a few scenarios, and add those that the commitment fails, until there are none."""
+    assert case.scenarios
+    kept = [case.scenarios.likeliest]
+    while time.monotonic() < deadline:
+        few = case.select(kept, np.ones(len(kept)))
+        found = solve_milp(few, deadline, _GAP if gap is None else gap)
+        if found.schedule is None:
+            return MilpResult(proven_infeasible=found.proven_infeasible, witness=few)
+        tested = dispatch_every(case, found.schedule.on[:, case.columns.units], deadline)
+        worst = np.argsort(-tested.missed, kind="stable")[:3].tolist()
+        failed = [at for at in worst if tested.missed[at] > SERVED_MW and at not in kept]
+        if not failed:
+            return MilpResult(schedule=tested.schedule)
+        kept += failed
+    return MilpResult()
 
 
 def _any_schedule(case: Case, deadline: float, tolerant: bool) -> tuple[Schedule | None, bool]:

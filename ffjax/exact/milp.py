@@ -22,6 +22,7 @@ from ffjax.model import Case, Feature, Schedule, costs
 
 DEFAULT_GAP = 1e-4
 MILP_FEATURES = frozenset(Feature) - {Feature.VALVE_POINTS, Feature.KRON_LOSSES}
+MOST_CELLS = 5_000_000
 _FINEST_GAP = 1e-8
 _FIRST_GAP = 1e-3
 _MOST_REFINEMENTS = 20
@@ -39,6 +40,8 @@ class MilpResult:
     proven_infeasible: bool = False
     stopped_by: Literal["time_limit", "gap", "target"] | None = None
     """None if the optimum, or infeasibility, was proven."""
+    witness: Case | None = None
+    """For a case with many scenarios, the case with a few of them that is infeasible already."""
     incumbents: tuple[tuple[float, float], ...] = ()
     """(seconds since the call, the checker's cost) of each improvement."""
 
@@ -68,6 +71,11 @@ def solve_milp(
     """
     if refused := refusals(case):
         raise InputError(f"method=milp does not handle {' or '.join(refused)}")
+    if case.scenarios and len(case.scenarios) * case.available.size > MOST_CELLS:
+        raise InputError(
+            f"method=milp takes at most {MOST_CELLS:,} scenarios × units × periods. "
+            "Use method=guided"
+        )
     if gap is None:
         gap = DEFAULT_GAP if target is None else 0.0
     gap, goal = max(gap, _FINEST_GAP), -math.inf if target is None else target

@@ -28,12 +28,14 @@ def scenarios_of(case: Case) -> list[tuple[Case, float]]:
     return [(case.scenario(at), p) for at, p in enumerate(case.scenarios.probability.tolist())]
 
 
-def joined(case: Case, dispatches: Sequence[Schedule]) -> Schedule:
+def joined(
+    case: Case, dispatches: Sequence[Schedule], prices: np.ndarray | None = None
+) -> Schedule:
     """One dispatch for each of `scenarios_of`, as the case's schedule."""
     if case.scenarios is None:
         return dispatches[0]
     own = dispatches[case.scenarios.likeliest]
-    return ScenarioSchedule(own.on, own.power, own.flow, own.spill, tuple(dispatches))
+    return ScenarioSchedule(own.on, own.power, own.flow, own.spill, tuple(dispatches), prices)
 
 
 def dispatches_of(schedule: Schedule) -> tuple[Schedule, ...]:

@@ -19,7 +19,7 @@ from ffjax.problems.base import Encoding, SwarmMethod
 from ffjax.problems.run import Limits, Run
 from ffjax.search import encoding as commitment
 from ffjax.search.decided import Decided
-from ffjax.search.uncertain import dispatched
+from ffjax.search.uncertain import SummaryEncoding
 
 NONCONVEX = {Feature.VALVE_POINTS, Feature.ZONES, Feature.KRON_LOSSES, Feature.NONCONVEX_COSTS}
 """With any of these there is no exact dispatch, so the swarm searches the outputs."""
@@ -50,7 +50,9 @@ def encode(
             found = _candidates(case, runner, optimizer, settings, deadline)
         return outputs.encode(case, *found, runner, optimizer)
     if _is_decided(case):
-        return dispatched(case, deadline)
+        return Decided.dispatched(case, deadline)
+    if case.scenarios and len(case.scenarios) > settings.summary_scenarios:
+        return SummaryEncoding(case, runner, settings, deadline)
     return commitment.encode(case, runner, settings, deadline)
 
 

@@ -1,5 +1,6 @@
 """A case whose answer takes no swarm: its commitment is given, or it has no relaxation."""
 
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,10 @@ import numpy as np
 
 from ffjax.batch.program import Program
 from ffjax.components.model import WarmStart
+from ffjax.exact.economic import by_merit, dispatch_scenarios_by_merit
+from ffjax.exact.every_scenario import dispatch_every
+from ffjax.exact.scenarios import checked_cost
+from ffjax.model import Case, Schedule
 from ffjax.problems.base import Found
 from ffjax.problems.run import NO_LIMITS, Limits, Run
 
@@ -23,6 +28,21 @@ class Decided:
     def unsolved(cls, is_late: bool) -> "Decided":
         stopped_by: Any = "time_limit" if is_late else None
         return cls(Found(best=None, curve=np.array([np.nan]), evaluations=0, stopped_by=stopped_by))
+
+    @classmethod
+    def dispatched(cls, case: Case, deadline: float) -> "Decided":
+        """For a case whose commitment is given."""
+        start = bound = None
+        if case.scenarios and by_merit(case):
+            schedule: Schedule | None = dispatch_scenarios_by_merit(case, case.must_on)
+        else:
+            schedule, _, _, bound, start, _ = dispatch_every(case, case.must_on, deadline)
+        if (cost := checked_cost(case, schedule)) == np.inf:
+            return cls.unsolved(time.monotonic() >= deadline)
+        found = Found(
+            best=schedule, cost=cost, first=schedule, curve=np.array([cost]), evaluations=0
+        )
+        return cls(found, cost if bound is None else bound, start)
 
     def program(self, fireflies: int, iterations: int) -> Program:
         return Program(advance=_stay, blank=_blank, static=None, data=(), steps=1, work=2**24)

@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float, Int
 
 from ffjax.components.radial import radial_lines_of
 from ffjax.decomposition.cuts import Cut, Multipliers, Point, cut_of
+from ffjax.decomposition.response import RampPrices
 from ffjax.decomposition.units import Units
 from ffjax.exact.dispatcher import Dispatcher, LpDispatch
 from ffjax.lp.program import earlier
@@ -68,11 +69,10 @@ def multipliers_of(
     units: Units, dispatcher: Dispatcher, found: LpDispatch, on: np.ndarray, share_ramps: bool
 ) -> Multipliers:
     """A dispatch's duals, for the units' offers."""
-    ramps = None
-    if units.mode_count > 1:
-        ramps = units.padded(np.array([found.ramp_up, found.ramp_down]))
-        ramps = _shared(units, ramps, on) if share_ramps else ramps
-    own, lines = Multipliers(found.duals, ramps), dispatcher.model.lines
+    own, lines = (
+        Multipliers(found.duals, ramp_prices(units, found, on, share_ramps)),
+        dispatcher.model.lines,
+    )
     radial = radial_lines_of(dispatcher.case)
     if not (lines and radial.unit.size):
         return own
@@ -82,6 +82,13 @@ def multipliers_of(
         if (at := place.get((limit.line, limit.sign))) is not None:
             rent[limit.period, at] += price
     return own.with_rents(radial.unit, rent, radial.limit)
+
+
+def ramp_prices(units: Units, found: LpDispatch, on: np.ndarray, shared: bool) -> RampPrices:
+    if units.mode_count == 1:
+        return None
+    ramps = units.padded(np.array([found.ramp_up, found.ramp_down]))
+    return _shared(units, ramps, on) if shared and ramps.any() else ramps
 
 
 def _shared(

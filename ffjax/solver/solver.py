@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -13,7 +13,7 @@ from typing import Any, Literal
 from ffjax import exact, methods
 from ffjax.decomposition.settings import search_settings
 from ffjax.errors import InputError
-from ffjax.model import Case, Schedule
+from ffjax.model import Case, Feature, Schedule
 from ffjax.optimizers import FIREFLY, choose
 from ffjax.problems.base import NO_SWARM, ArrayEncoding, Control, Encoding, SwarmMethod
 from ffjax.problems.run import Limits, Outcome, Run, Swarm
@@ -23,6 +23,7 @@ from ffjax.solver.idle import without_idle_units
 from ffjax.solver.jobs import Search
 from ffjax.solver.outcomes import checked_outcomes
 from ffjax.solver.result import Result
+from ffjax.solver.scenarios import mean_forecast, scenario_prices, solve_apart
 
 EXPLAIN_SECONDS = 0.5
 """The least time for finding why a case is infeasible, should `time_limit` leave less."""
@@ -37,14 +38,24 @@ Polish = bool | Literal["auto"]
 class Solver(BaseSolver):
     """Runs swarms on a case with `run`, then makes a result of the best with `conclude`."""
 
-    def __init__(self, case: Case, method: str = "guided", device: str = "auto") -> None:
+    def __init__(
+        self, case: Case, method: str = "guided", device: str = "auto", commit: str = "once"
+    ) -> None:
         super().__init__(device)
+        if commit not in ("once", "each"):
+            raise InputError(f"commit={commit}: choose once or each")
+        is_fixed = case.fixed is not None and (case.fixed >= 0).all()
+        self._apart = commit == "each" and case.scenarios is not None and not is_fixed
+        """Whether each scenario is solved by a solver of its own."""
+        self._apart_cause, self._apart_compiled = "", 0.0
         self.case, self.method = case, method
         self._method = methods.find(method)
         self._solved: Outcome | None = None
         self._encoded: dict[Any, Encoding] = {}
         self._lock = threading.Lock()
-        if refused := sorted(case.features - self._method.handles):
+        if refused := sorted(
+            case.features - self._method.handles - ({Feature.SCENARIOS} if self._apart else set())
+        ):
             raise InputError(
                 f"method={method} does not handle {'; '.join(refused)}, which {case.name} has. "
                 "Use method=guided"
@@ -67,7 +78,7 @@ class Solver(BaseSolver):
         return settings.with_optimizer(run, choice)
 
     def needs_swarm(self) -> bool:
-        return not (self._obstacle or self.is_control)
+        return not (self._apart or self._obstacle or self.is_control)
 
     def search(self, run: Run, deadline: float) -> Search:
         from ffjax.solver.swarms import compile_ahead
@@ -83,6 +94,18 @@ class Solver(BaseSolver):
             outcomes=partial(checked_outcomes, self.case, encoding),
             decodes_arrays=isinstance(encoding, ArrayEncoding),
         )
+
+    @property
+    def compile_seconds(self) -> float:
+        return super().compile_seconds + self._apart_compiled
+
+    def direct_outcomes(self, runs: Sequence[Run], limits: Limits) -> list[Outcome]:
+        if not self._apart:
+            return super().direct_outcomes(runs, limits)
+        solver_of = partial(Solver, method=self.method, device=self._wanted_device)
+        outcomes, self._apart_cause, compiled = solve_apart(self.case, solver_of, runs, limits)
+        self._apart_compiled += compiled
+        return outcomes
 
     def solve_directly(self, limits: Limits) -> Outcome:
         if self._obstacle or not isinstance(self._method, Control):
@@ -127,7 +150,22 @@ class Solver(BaseSolver):
                 result = self._polish(result, best, limits, polish)
             if result.schedule is not None:
                 result = self._completed(result, result.schedule, limits, keep_idle)
-        return self._stamped(result)
+        result = self._stamped(result)
+        return self._with_comparisons(result, limits) if result.dispatches else result
+
+    def _with_comparisons(self, result: Result, limits: Limits) -> Result:
+        """With what the report shows of a case with scenarios. It is no part of the search."""
+        assert result.dispatches
+        case, prices = self.case, result.scenario_prices
+        if prices is None:
+            prices = scenario_prices(case, result.dispatches, not self._apart, limits.deadline)
+        mean = None
+        if not (self._apart or (case.must_on | case.must_off).all()) and limits.seconds_left:
+            left = None if limits.deadline == math.inf else limits.seconds_left / 2
+            options: dict[str, Any] = {"time_limit": left, "device": self._wanted_device}
+            planned = solve(case.with_series(), self.method, polish=False, **options).schedule
+            mean = mean_forecast(case, planned, limits.deadline)
+        return replace(result, scenario_prices=prices, mean_forecast=mean)
 
     @cached_property
     def _defaults(self) -> Run:
@@ -136,7 +174,7 @@ class Solver(BaseSolver):
     @cached_property
     def _obstacle(self) -> str | None:
         """Why the case cannot be served, if that is plain without a search."""
-        return exact.screen(self.case)
+        return None if self._apart else exact.screen(self.case)
 
     def _encoding(self, run: Run, deadline: float) -> Encoding:
         from ffjax.optimizers.registry import completed
@@ -177,7 +215,10 @@ class Solver(BaseSolver):
                 result, dispatches=schedule.dispatches, scenario_prices=schedule.prices
             )
             likeliest = case.scenarios.likeliest
-            case, schedule = case.scenario(likeliest), schedule.dispatches[likeliest]
+            case, schedule = (
+                case.scenario(likeliest, not self._apart),
+                schedule.dispatches[likeliest],
+            )
             result = replace(result, schedule=schedule)
         elif not keep_idle and (fewer := without_idle_units(case, schedule)) is not schedule:
             result, schedule = self._adopt(result, fewer), fewer
@@ -189,17 +230,21 @@ class Solver(BaseSolver):
 
     def _rescue(self, result: Result, proven: bool, limits: Limits) -> Result:
         """No run found a schedule: find one, or say why."""
-        proven = proven or self._obstacle is not None
+        if self._apart_cause:
+            status: Any = "infeasible" if proven else "not_found"
+            return replace(result, status=status, bound=None, message=self._apart_cause)
+        proven, witness = proven or self._obstacle is not None, self.case
         falls_back = isinstance(self._method, SwarmMethod) and self._method.exact_fallback
-        if falls_back and not proven:
+        if falls_back and not (proven or self._apart):
             solved = exact.find_feasible(self.case, limits.deadline, limits.gap)
             proven, bounded = solved.proven_infeasible, _bounded(result, solved.bound)
+            witness = solved.witness or witness
             if solved.schedule and (found := self._adopt(bounded, solved.schedule)).schedule:
                 message = "No swarm found a feasible schedule; this one is from HiGHS."
                 return replace(found, found_by="highs", message=message)
         if proven:
             deadline = max(limits.deadline, time.monotonic() + EXPLAIN_SECONDS)
-            cause = self._obstacle or exact.explain(self.case, deadline)
+            cause = self._obstacle or exact.explain(witness, deadline)
             return replace(result, status="infeasible", bound=None, message=cause)
         if not limits.seconds_left:
             result, advice = replace(result, stopped_by="time_limit"), "Allow a longer time_limit."
@@ -211,8 +256,8 @@ class Solver(BaseSolver):
         return replace(result, message=message)
 
     def _wants_polish(self, polish: Polish, result: Result, limits: Limits) -> bool:
-        if polish != "auto":
-            return bool(polish)
+        if polish != "auto" or self._apart:
+            return bool(polish) and not self._apart
         if self.method != "guided" or result.found_by != "swarm" or result.bound is None:
             return False
         is_wide = result.gap is None or result.gap > max(WIDE_GAP, limits.gap or 0.0)
@@ -261,6 +306,7 @@ def solve(
     gap: float | None = None,
     device: str = "auto",
     search: Mapping[str, float] | None = None,
+    commit: str = "once",
 ) -> Result:
     """Schedule a case with the seeds `seed` to `seed + runs - 1`, and return the best.
 
@@ -272,7 +318,7 @@ def solve(
     for key, limit in (("time_limit", time_limit), ("gap", gap)):
         if limit is not None:
             settings.require(key, limit, 0, whole=False)
-    solver = Solver(case, method, device)
+    solver = Solver(case, method, device, commit)
     first = solver.resolve(swarm or Swarm(), seed, optimizer)
     first = replace(first, search=search_settings(search or {}))
     if polish not in (True, False, "auto"):
