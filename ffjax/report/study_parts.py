@@ -66,12 +66,13 @@ def comparison_part(comparison: Comparison) -> Part:
 
 def scenario_part(scenarios: Scenarios) -> Part:
     note = "Each scenario's best run, before any polish."
+    order = "Any that found no schedule or shed load come first."
     part = Part(
         f"{scenarios.count:,} scenarios of {scenarios.name}",
         [
             *scenarios.summary(),
             ReportTable(scenario_spread(scenarios), note=note),
-            ReportTable(scenario_list(scenarios), "Every scenario, the worst first"),
+            ReportTable(scenario_list(scenarios), "Every scenario", order),
             list(scenario_charts(scenarios)),
         ],
     )

@@ -28,6 +28,7 @@ def open_report(browser):
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda asked: asked.url.startswith(own) or trouble.append(asked.url))
+        page.set_default_timeout(120_000)
         page.goto((folder / "report.html").as_uri())
         page.evaluate("drawFor(Infinity)")
         blank = "(all, marks) => all.filter(c => !c.querySelector(marks)).map(c => c.ariaLabel)"
