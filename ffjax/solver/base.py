@@ -85,6 +85,11 @@ class BaseSolver:
     def solve_directly(self, limits: Limits) -> Outcome:
         raise NotImplementedError
 
+    def direct_outcomes(self, runs: Sequence[Run], limits: Limits) -> list[Outcome]:
+        """The outcomes of runs that need no swarm of this solver's own."""
+        outcome = self.solve_directly(limits)
+        return [replace(outcome, run=run) for run in runs]
+
     def charge(self, search: float, host: float) -> None:
         self.search_seconds += search
         self.host_seconds += host

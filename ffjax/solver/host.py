@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Self, TypeVar
 
 from ffjax.batch.devices import cores
+from ffjax.lp.interrupt import Interrupt
 
 GATHERED = 256
 """On an accelerator, the most tasks whose device calls are made as one."""
@@ -86,7 +87,8 @@ class HostTime:
 class Host:
     """Runs tasks on all cores, in the order given.
 
-    Once it has been left, no task starts, and a task under way ends at its next device call.
+    Once it has been left, no task starts, and a task under way ends at its next device call or
+    simplex pivot.
     """
 
     def __init__(self, clock: HostTime) -> None:
@@ -94,13 +96,13 @@ class Host:
         self._cores = threading.Semaphore(cores())
         self._pool = ThreadPoolExecutor(cores(), "ffjax-host")
         self._groups = ThreadPoolExecutor(1, "ffjax-gather")
-        self._closed = threading.Event()
+        self._interrupt = Interrupt()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closed.set()
+        self._interrupt.set()
         for pool in (self._pool, self._groups):
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -111,7 +113,8 @@ class Host:
         self._clock.start()
         try:
             self._require_open()
-            return task(item)
+            with self._interrupt.scope():
+                return task(item)
         finally:
             self._clock.stop()
             self._cores.release()
@@ -150,7 +153,7 @@ class Host:
             thread.join()
 
     def _require_open(self) -> None:
-        if self._closed.is_set():
+        if self._interrupt.is_set():
             raise CancelledError
 
     @contextmanager

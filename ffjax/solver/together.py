@@ -173,10 +173,10 @@ class _Windows:
             share = self._limits.seconds_left / (len(jobs) - done)
             limits = replace(self._limits, deadline=time.monotonic() + share)
             with self._ledger.host.elapsed():
-                outcome = job.solver.solve_directly(limits)
+                outcomes = job.solver.direct_outcomes(job.runs, limits)
             if progress:
                 progress(len(job.runs))
-            yield Finished(job, [replace(outcome, run=run) for run in job.runs])
+            yield Finished(job, outcomes)
 
     def _search(
         self, parts: list[Subjob], decoder: Decoder, progress: Progress | None
