@@ -75,6 +75,9 @@ def _operation(group: Group) -> tuple[Operation, list[str]]:
         raise InputError(
             f"{group.path} holds no schedule: its status is {group.result()['status']}"
         )
+    if group.scenarios > 1:
+        keys = ", ".join(f"{k}={v}" for k, v in group.result()["scenario"].items() if v is not None)
+        notes.append(f"of the sweep's scenarios, this is the one in result.json: {keys}")
     if scenarios := case.scenarios:
         name = quoted(scenarios.names[scenarios.likeliest])
         notes.append(f"this is the dispatch of the likeliest scenario, {name}")
