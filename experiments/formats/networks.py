@@ -109,7 +109,9 @@ def _draw_assets(draw: Draw) -> None:
 
 
 def _placed(draw: Draw, inputs: Inputs) -> Inputs:
-    return {"bus": draw.pick(*draw.buses)} | inputs | draw.some(0.04, active=False)
+    # PyPSA fails on an inactive generator with a limit on its energy.
+    share = 0.0 if inputs.keys() & {"e_sum_min", "e_sum_max"} else 0.04
+    return {"bus": draw.pick(*draw.buses)} | inputs | draw.some(share, active=False)
 
 
 def _energy(draw: Draw, low: float, high: float) -> float:

@@ -25,8 +25,8 @@ def test_the_result_folder_keeps_the_file_that_an_export_needs(ffjax, solve):
 def test_a_network_at_its_optimised_capacities(ffjax, solve):
     pypsa = pytest.importorskip("pypsa")
     folder = Path(shutil.copytree(FAULTS / "pypsa-price-times-weight", "grid"))
-    rows = "name,bus,p_nom_extendable,p_nom_opt,marginal_cost\nd,town,True,250,84\ng,town,True,100,31"
-    (folder / "generators.csv").write_text(rows)
+    head = "name,bus,p_nom_extendable,p_nom_opt,marginal_cost\n"
+    (folder / "generators.csv").write_text(head + "d,town,True,250,84\ng,town,True,100,31")
     (folder / "ffjax-mapping.txt").write_text("capacities = optimised\n")
     assert solve("case=grid", "method=milp", "periods=2-3").status == 0
     shutil.rmtree(folder)
