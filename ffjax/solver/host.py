@@ -60,16 +60,10 @@ class HostTime:
             ongoing = time.perf_counter() - self._since if self._threads else 0.0
             return min(self._cpu, self._wall + ongoing)
 
-    @contextmanager
-    def elapsed(self) -> Iterator[None]:
-        """Around work that has the machine to itself: all of its time counts."""
-        began = time.perf_counter()
-        try:
-            yield
-        finally:
-            with self._lock:
-                seconds = time.perf_counter() - began
-                self._cpu, self._wall = self._cpu + seconds, self._wall + seconds
+    def add(self, seconds: float) -> None:
+        """Count work that had the machine to itself."""
+        with self._lock:
+            self._cpu, self._wall = self._cpu + seconds, self._wall + seconds
 
     def start(self) -> None:
         with self._lock:

@@ -172,8 +172,10 @@ class _Windows:
         for done, job in enumerate(jobs):
             share = self._limits.seconds_left / (len(jobs) - done)
             limits = replace(self._limits, deadline=time.monotonic() + share)
-            with self._ledger.host.elapsed():
-                outcomes = job.solver.direct_outcomes(job.runs, limits)
+            began, compiled = time.perf_counter(), job.solver.compile_seconds
+            outcomes = job.solver.direct_outcomes(job.runs, limits)
+            compiled = job.solver.compile_seconds - compiled
+            self._ledger.host.add(max(time.perf_counter() - began - compiled, 0.0))
             if progress:
                 progress(len(job.runs))
             yield Finished(job, outcomes)

@@ -16,8 +16,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-import ffjax
 from experiments.benchmark.gpu.jobs import CHECKED, TIMED, Job
+from ffjax import exact
 from ffjax.problems.run import Limits, Outcome
 from ffjax.solver import run_together
 
@@ -110,9 +110,8 @@ def _require_true(solver: Any, outcome: Outcome) -> None:
         single = solver.objective.precision == "float32"
         true = abs(outcome.cost - cost) <= (1e-4 if single else 1e-12) * (1 + cost)
     else:
-        verdict = ffjax.verify(solver.case, outcome.schedule)
-        cost = verdict.cost
-        true = verdict.feasible and abs(outcome.cost - cost) <= 1e-9 * abs(cost)
+        cost = exact.checked_cost(solver.case, outcome.schedule)
+        true = abs(outcome.cost - cost) <= 1e-9 * abs(outcome.cost)
     if not true:
         raise AssertionError(f"seed {outcome.run.seed} reports {outcome.cost}, but costs {cost}")
     if outcome.bound is not None and outcome.bound > cost + 1e-7 * abs(cost):
@@ -127,7 +126,8 @@ def compile_job(side: Side, name: str, runs: int) -> Figures:
 def time_job(side: Side, name: str, runs: int, warm_up: int, limited: bool) -> Figures:
     """Runs a second of `seconds.search`, and if `limited` also with a generous `time_limit`."""
     job = TIMED[name]
-    side.solve(job, warm_up)
+    if warm_up:
+        side.solve(job, warm_up)
     for kind, limit in [("plain", None), ("limited", GENEROUS_SECONDS)][: 1 + limited]:
         tries = [side.solve(job, runs, limit) for _ in range(5 if runs == 1 else 1)]
         search = statistics.median(sum(own.search_seconds for own in found) for found in tries)

@@ -132,7 +132,8 @@ def _timings(tasks: Tasks) -> Iterator[dict[str, Any]]:
         # A row may take twice its share of the time that is left.
         end = time.monotonic() + tasks.left() * min(2 / (len(names) - done), 1)
         timing = {"task": "time", "name": name, "limited": True}
-        device = tasks.run(end - time.monotonic(), tasks.device, runs=runs, warm_up=runs, **timing)
+        sizes = {"runs": runs, "warm_up": 0 if quick else runs}
+        device = tasks.run(end - time.monotonic(), tasks.device, **sizes, **timing)
         host, two = _on_cores(tasks, end, timing, cores()), {}
         if cores() > 2:
             two = _on_cores(tasks, end, timing | {"limited": False}, 2)
@@ -143,8 +144,8 @@ def _timings(tasks: Tasks) -> Iterator[dict[str, Any]]:
 
 
 def _on_cores(tasks: Tasks, end: float, timing: dict[str, Any], count: int) -> dict[str, Any]:
-    each = min(TIMED[timing["name"]].core_runs, 2 if tasks.options.quick else math.inf)
-    sizes = {"cores": count, "runs": each * count or 1, "warm_up": 1}
+    each = min(TIMED[timing["name"]].core_runs, 1 if tasks.options.quick else math.inf)
+    sizes = {"cores": count, "runs": each * count or 1, "warm_up": 0 if tasks.options.quick else 1}
     return tasks.run(end - time.monotonic(), {"device": "cpu"}, **sizes, **timing)
 
 

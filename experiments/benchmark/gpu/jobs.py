@@ -76,6 +76,7 @@ TIMED = {
     ),
     "ramps, 14 units": Job(partial(ramped_fleet, 1), device_runs=64, core_runs=4),
     "network, sni-hydro": Job(_case("sni-hydro"), device_runs=64, core_runs=4),
+    "one commitment, sni-forecast": Job(_case("sni-forecast"), device_runs=16, core_runs=1),
 }
 
 _SMALL = Swarm(fireflies=16, iterations=100)
