@@ -181,7 +181,7 @@ def _case(source: str, keys: dict[str, str]) -> tuple[Case, list[str]]:
         case = case.window(*parse_periods(periods))
         notes += [] if after else window_notes(reading.case, periods)
     if after is not None:
-        start = state_after(after)
+        start = state_after(after, scenario.apply(case))
         start.require_fit(scenario.apply(case), after)
         warnings += start.warnings(case, after)
     commitment = _value(keys, "commitment")

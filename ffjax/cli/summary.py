@@ -36,7 +36,7 @@ def tell(plan: Plan, folder: ResultFolder, account: StudyAccount, began: float) 
     advice = dict.fromkeys(filter(None, map(close_gap, solved.values())))
     lines += [("advice", line) for line in list(advice)[:3]]
     lines += _work(plan, list(results.values()), account, time.monotonic() - began)
-    notes = dict.fromkeys(note for group in plan.groups for note in group.notes)
+    notes = dict.fromkeys([*_later_notes(solved), *(n for g in plan.groups for n in g.notes)])
     lines += [("note", note) for note in _clipped(list(notes))]
     lines.append(("results", str(folder.path)))
     say(title)
@@ -98,6 +98,8 @@ def _single(plan: Plan, solved: Results) -> tuple[str, Lines]:
     title = f"{case.name} by {group.settings.method}"
     title += "" if name in (None, "firefly") else f" with {name}"
     title += f": {counted(len(case.units), 'unit')}, {counted(len(case.periods), 'period')}"
+    if count := group.variant.sample.count or len(case.scenarios or ()):
+        title += f", {counted(int(count), 'scenario')}"
     return title, _details(solved[group], len(case.units), plan) if solved else []
 
 
@@ -125,17 +127,26 @@ def _scenarios(solved: Results, folder: ResultFolder) -> list[str]:
 
 def _details(result: dict[str, Any], units: int, plan: Plan) -> Lines:
     lines = [("cost", _money(result["cost"]))]
+    if result.get("risk"):
+        how = "one commitment" if result["commit"] == "once" else "a commitment for each"
+        lines = [("cost", f"{_money(result['cost'])} expected, with {how}")]
+    if water := result.get("water_cost"):
+        spent = f"{_money(result['cost'] - water)} of money spent, any penalties included"
+        stored = "used" if water > 0 else "stored, which is a credit"
+        lines += [("of which", spent), ("of which", f"{_money(abs(water))} for the water {stored}")]
     if result["gap"] is not None:
         proof = f"no schedule costs less than {_money(result['bound'])}"
         lines.append(("gap", f"{result['gap']:.4%} at most: {proof}"))
     elif result.get("windows"):
-        lines.append(("gap", f"unknown: {result['windows']:,} windows prove nothing of the whole"))
+        lines.append(("gap", "unknown: no bound was found for the whole case"))
     else:
         lines.append(("gap", "unknown: this method proves no bound here"))
     if result["polish_gain"] is not None:
         lines.append(("polish", f"saved {_money(result['polish_gain'])}"))
     lines.append(("units used", f"{result['units_dispatched']} of {units}"))
-    if (result.get("unserved") or 0) > 1e-3:
+    if result.get("risk"):
+        lines += [("risk", line) for line in _risk(result)]
+    elif (result.get("unserved") or 0) > 1e-3:
         lines.append(("unserved", f"{result['unserved']:,.3f} MWh"))
     if result.get("emissions"):
         lines.append(("emissions", f"{result['emissions']:,.1f} t"))
@@ -145,6 +156,39 @@ def _details(result: dict[str, Any], units: int, plan: Plan) -> Lines:
     if result["message"]:
         lines.append(("note", result["message"]))
     return lines
+
+
+def _risk(result: dict[str, Any]) -> list[str]:
+    risk = result["risk"]
+
+    def figure(name: str, form: str) -> str:
+        error = risk[f"{name}_error"]
+        return f"{risk[name]:{form}}" + (f" ± {error:{form}}" if error else "")
+
+    lines = ["no scenario sheds load"]
+    if risk["lolp"]:
+        lines = [
+            f"load is shed with a probability of {figure('lolp', '.2%')} (lolp)",
+            f"expected: {figure('lole', ',.3f')} hours (lole), {figure('eens', ',.3f')} MWh (eens)",
+        ]
+    lines.append(f"the most expensive 5% cost {_money(risk['cvar'])} on average (cvar)")
+    if mean := result.get("mean_forecast"):
+        fares = "fail some scenario" if mean["cost"] is None else f"cost {_money(mean['cost'])}"
+        lines.append(f"the commitment for the mean forecast would {fares}")
+    return [*lines, f"schedule.csv and the prices are those of scenario {result['likeliest']}"]
+
+
+def _later_notes(results: Results) -> list[str]:
+    """The skipped contingencies, and the warnings that only a schedule could show."""
+    notes = []
+    for group, result in results.items():
+        if skipped := result.get("skipped_outages"):
+            notes.append(
+                f"skipped the loss of {listing(skipped)}, which would split the network: "
+                "the schedule is not secure against that"
+            )
+        notes += [text for text in result.get("warnings", ()) if text not in group.warnings]
+    return notes
 
 
 def _table(solved: Results, swept_keys: list[str]) -> list[str]:

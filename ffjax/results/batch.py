@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ffjax.check import account
+from ffjax.exact.scenarios import ScenarioSchedule
 from ffjax.model import Case, Schedule
+from ffjax.model.cache import derived
 from ffjax.problems.run import Outcome, Run
 from ffjax.results.atomic import replacing
 from ffjax.results.columns import SWARM_COLUMNS, RunColumns
@@ -25,6 +27,7 @@ POINT = np.dtype(
 )
 _BEST_FIELDS = ("cost", "initial_cost", "bound", "proven_infeasible", "evaluations", "stopped_by")
 _BEST_ARRAYS = ("curve", "doubt", "position")
+_TABLES, _DISPATCHES = ("on", "power", "flow", "spill"), "dispatches."
 
 POSITIONS, HISTORY, SHAPES = "positions", "history.", ".shapes"
 
@@ -98,14 +101,26 @@ def read_batch(path: Path, labels: Sequence[dict[str, Any]], columns: RunColumns
 
 
 def schedule_arrays(schedule: Schedule) -> dict[str, Any]:
-    return {name: array for name, array in vars(schedule).items() if array is not None}
+    """Its tables by name, and those of any dispatches by scenario, each stacked."""
+    arrays = {name: array for name in _TABLES if (array := getattr(schedule, name)) is not None}
+    if isinstance(schedule, ScenarioSchedule):
+        stacks = {name: [getattr(own, name) for own in schedule.dispatches] for name in arrays}
+        arrays |= {_DISPATCHES + name: np.array(stack) for name, stack in stacks.items()}
+        arrays |= {} if schedule.prices is None else {_DISPATCHES + "prices": schedule.prices}
+    return arrays
 
 
 def schedule_from(arrays: Any) -> Schedule | None:
     """The schedule among an .npz file's arrays, if it has one."""
     if "on" not in arrays:
         return None
-    return Schedule(*(arrays.get(name) for name in ("on", "power", "flow", "spill")))
+    tables = {name: arrays[name] for name in _TABLES if name in arrays}
+    if _DISPATCHES + "on" not in arrays:
+        return Schedule(**tables)
+    stacks = (arrays[_DISPATCHES + name] for name in tables)
+    dispatches = tuple(Schedule(*own) for own in zip(*stacks, strict=True))
+    prices = arrays.get(_DISPATCHES + "prices")
+    return ScenarioSchedule(**tables, dispatches=dispatches, prices=prices)
 
 
 class FinishedRun(NamedTuple):
@@ -196,14 +211,28 @@ def _joined(runs: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
 
 
 def unserved_and_emissions(case: Case, schedule: Schedule) -> tuple[float, float]:
-    """A schedule's shed load in MWh, and its emissions in tonnes."""
+    """A schedule's shed load in MWh, and its emissions in tonnes. With scenarios, their means."""
+    rates, is_curved = _emission_rates(case)
+    if case.unserved_cost is None and rates is None and not is_curved:
+        return 0.0, 0.0
+    if case.scenarios and isinstance(schedule, ScenarioSchedule):
+        totals = [unserved_and_emissions(case, own) for own in schedule.dispatches]
+        unserved, emissions = case.scenarios.probability @ np.array(totals)
+        return float(unserved), float(emissions)
     energy = schedule.power.sum(axis=0) * case.step_hours
-    rates = [unit.emissions for unit in case.units] + [r.emissions for r in case.curtailable]
-    emitted = energy[: len(rates)] @ rates
-    fleet = case.fleet
-    if np.any([fleet.emissions_fixed, fleet.emissions_quadratic, fleet.emissions_amplitude]):
+    emitted = 0.0 if rates is None else energy[: len(rates)] @ rates
+    if is_curved:
         emitted = account(case, schedule).emissions.sum()
     return float(energy[case.columns.unserved].sum()), float(emitted)
+
+
+@derived
+def _emission_rates(case: Case) -> tuple[Float[np.ndarray, " emitter"] | None, bool]:
+    """The tonnes per MWh of the units and renewables, if any has some, and whether any bend."""
+    rates = np.array([u.emissions for u in case.units] + [r.emissions for r in case.curtailable])
+    fleet = case.fleet
+    curves = fleet.emissions_fixed, fleet.emissions_quadratic, fleet.emissions_amplitude
+    return rates if rates.any() else None, bool(np.any(curves))
 
 
 def _rank(number: int, scenario: int, cost: float | None, proven_infeasible: bool) -> Rank:

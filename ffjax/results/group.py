@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ffjax import io
+from ffjax.check.network import skipped_outages
 from ffjax.errors import InputError
 from ffjax.model import Case, Scenario, Schedule
 from ffjax.results.atomic import replacing, write_json
 from ffjax.results.batch import unserved_and_emissions
-from ffjax.results.series import BUS_PRICES, WATER_VALUES, read_series, write_series
+from ffjax.results.risk import expected_water_cost, write_scenarios
+from ffjax.results.series import BUS_PRICES, SERIES, WATER_VALUES, read_series, write_series
 from ffjax.results.variant import Variant
 
 if TYPE_CHECKING:
@@ -68,10 +71,20 @@ class Group:
 
     def case(self) -> Case:
         """The case that its schedule serves: in its periods, scenario and `variant`."""
-        case, scenario = self.case_as_read(), self.scenario
+        case = self.case_as_read()
+        case = case.window(*self.periods) if self.periods else case
+        return self.variant.apply(case, self.best_scenario())
+
+    def best_scenario(self) -> Scenario:
+        """The `scenario` and `model` keys of its schedule."""
         if self.scenarios > 1 and (self.path / RESULT).exists():
-            scenario = Scenario.from_keys(self.result()["scenario"])
-        return self.variant.apply(case.window(*self.periods) if self.periods else case, scenario)
+            return Scenario.from_keys(self.result()["scenario"])
+        return self.scenario
+
+    def shown(self, case: Case) -> Case:
+        """Of its case with scenarios, the likeliest one, which schedule.csv serves."""
+        likeliest = case.scenarios.likeliest if case.scenarios else 0
+        return case.scenario(likeliest, self.variant.commit != "each")
 
     def schedule(self) -> Schedule | None:
         return self._read(SCHEDULE)
@@ -101,9 +114,17 @@ class Group:
         return whole and result["runs"] == runs
 
     def write(
-        self, case: Case | None, result: Result, baseline: Schedule | None, further: dict[str, Any]
+        self,
+        case: Case | None,
+        result: Result,
+        baseline: Schedule | None,
+        further: dict[str, Any],
+        splice: Callable[[], list[str]] | None = None,
     ) -> None:
-        """Write its files, with `further` entries in result.json, which comes last."""
+        """Write its files, with `further` entries in result.json, which comes last.
+
+        `splice` writes a re-plan's spliced.csv, and returns warnings.
+        """
         (self.path / RESULT).unlink(missing_ok=True)
         content = {"format": FORMAT, "case": self.labels["case"]}
         content |= {name: getattr(result, name) for name in _RESULT_FIELDS}
@@ -111,14 +132,26 @@ class Group:
         if case is None:
             content["position"] = result.position
         else:
+            for name in SERIES:
+                (self.path / name).unlink(missing_ok=True)
             self._write_schedule(SCHEDULE, case, result.schedule)
             self._write_schedule(BASELINE, case, baseline)
-            write_series(self.path, case, result)
             content["periods"] = [case.periods[0], case.periods[-1]]
-            if result.schedule is not None:
-                totals = unserved_and_emissions(case, result.schedule)
-                content["unserved"], content["emissions"] = totals
+            content["skipped_outages"] = skipped_outages(case)
+        if case is not None and result.schedule is not None:
+            content |= self._write_tables(case, result, result.schedule)
+            if splice:
+                further = further | {"warnings": [*further["warnings"], *splice()]}
         write_json(self.path / RESULT, content | further | {"prices": result.prices})
+
+    def _write_tables(self, case: Case, result: Result, schedule: Schedule) -> dict[str, Any]:
+        """Returns the entries of result.json that sum up the schedule, or all the dispatches."""
+        write_series(self.path, self.shown(case), result)
+        if case.scenarios:
+            return write_scenarios(self.path, case, result, self.variant.commit != "each")
+        unserved, emissions = unserved_and_emissions(case, schedule)
+        water = expected_water_cost(case, [schedule], True)
+        return {"unserved": unserved, "emissions": emissions, "water_cost": water}
 
     def _write_schedule(self, name: str, case: Case, schedule: Schedule | None) -> None:
         if schedule is None:

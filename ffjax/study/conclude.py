@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ffjax.check import reserve_warnings
 from ffjax.problems.run import Limits, Run
 from ffjax.results import Batch, Group, ResultFolder
+from ffjax.results.after import write_spliced
 from ffjax.results.columns import SWARM_COLUMNS
 from ffjax.solver import Result
 from ffjax.study.group import PlannedGroup
@@ -70,7 +72,11 @@ class Conclusions:
             from ffjax.analysis.baseline import compare
 
             further["baseline"] = compare(case, result.schedule, group.baseline)
-        self._records[group.index].write(case, result, group.baseline, further)
+        record, start, splice = self._records[group.index], group.variant.start, None
+        if case and result.schedule is not None and start and start.opening is not None:
+            after = str(group.settings.after)
+            splice = partial(write_spliced, after, record, scenario, case, result.schedule)
+        record.write(case, result, group.baseline, further, splice)
 
     def _work(
         self, group: PlannedGroup, batches: list[Batch], seconds: dict[str, float]

@@ -290,7 +290,7 @@ class _Planner:
         assert plain is not None
         notes, warnings, start, baseline = list(read.notes), list(read.warnings), None, None
         if shared.after is not None:
-            start = self._state(shared.after)
+            start = self._state(shared.after, scenario.apply(plain))
             start.require_fit(scenario.apply(plain), shared.after)
             warnings += start.warnings(plain, shared.after)
         elif shared.periods is not None:
