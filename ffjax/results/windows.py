@@ -22,10 +22,10 @@ class Carried:
 
     windows: int = 0
     state: CarriedState | None = None
-    emitted: float = 0.0
-    """Tonnes."""
-    held: list[str] = field(default_factory=list)
-    """The units that must stay on in the next period."""
+    unserved: float = 0.0
+    """MWh."""
+    bound: float | None = None
+    """That of the whole case."""
     evaluations: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
     found_by: list[str] = field(default_factory=list)
@@ -34,6 +34,8 @@ class Carried:
     device: str = "cpu"
     failure: str | None = None
     """Why the last of the windows has no schedule."""
+    proven_infeasible: bool = False
+    """Whether the failure is that the whole case has none."""
 
 
 class WindowFiles:
@@ -51,15 +53,29 @@ class WindowFiles:
     def carried(self) -> Carried:
         """What follows the last window before the first that is missing or damaged."""
         carried = Carried()
-        while True:
-            try:
-                with self._file(carried.windows + 1).open("rb") as file, np.load(file) as arrays:
-                    fields = json.loads(dict(arrays)["carried"].tobytes())
-            except (FileNotFoundError, BadZipFile, EOFError, KeyError, ValueError, zlib.error):
-                return carried
-            carried = Carried(
-                **fields | {"state": fields["state"] and CarriedState(**fields["state"])}
-            )
+        while following := self.after(carried.windows + 1):
+            carried = following
+        return carried
+
+    def after(self, windows: int) -> Carried | None:
+        """What follows so many windows. None if that file is missing or damaged."""
+        if not windows:
+            return Carried()
+        try:
+            with self._file(windows).open("rb") as file, np.load(file) as arrays:
+                fields = json.loads(dict(arrays)["carried"].tobytes())
+        except (FileNotFoundError, BadZipFile, EOFError, KeyError, ValueError, zlib.error):
+            return None
+        # Earlier releases kept these two beside the state.
+        beside = {name: fields.pop(name) for name in ("emitted", "held") if name in fields}
+        state = fields["state"] and CarriedState(**{"opening": {}} | fields["state"] | beside)
+        return Carried(**fields | {"state": state})
+
+    def forget(self, first: int) -> None:
+        """Remove the windows after the first so many, the last of them first."""
+        for path in sorted(self._path.glob("[0-9]*.npz"), reverse=True):
+            if int(path.stem) > first:
+                path.unlink()
 
     def joined(self, windows: int) -> dict[str, np.ndarray]:
         """The arrays that each of the first `windows` has, joined along the periods."""

@@ -1,26 +1,23 @@
-"""The windows of a rolling horizon: their periods, and the targets that each must end on."""
+"""The windows of a rolling horizon: their periods, and each as a case of its own."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ffjax.errors import InputError
-from ffjax.model import Case, RampRule, Reservoir, Schedule, Storage, Unit
-from ffjax.model.resources import HM3_PER_FLOW_HOUR
+from ffjax.model import Case, Constraint, Feature, Reservoir, Schedule, Storage
 from ffjax.results.state import CarriedState
-from ffjax.study.water import WaterAhead, arrivals, upstream_first
+from ffjax.results.sums import what_is_left
+from ffjax.season import SeasonPlan
+from ffjax.study.steering import Steering
+from ffjax.study.water import WaterAhead, energy_limits, longest_delay
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-SLACKS = (0.0, 0.1, 0.3, 1.0)
-"""The steps in which a window without a schedule gives up its even targets."""
-BASE_LOAD = 0.95
-"""Guide curves shave peaks: water follows the load above this share of the lowest load."""
+EASINGS = (0.0, 0.1, 1.0)
+"""The shares by which a window without a schedule gives up its hard targets, in turn."""
 
 
 class WindowSpan(NamedTuple):
@@ -29,9 +26,9 @@ class WindowSpan(NamedTuple):
     start: int
     kept: int
     stop: int
-    slack: float = 0.0
-    """At 0 its targets spread water, energy and emissions evenly. At 1 it has only those that the
-    rest of the case cannot do without."""
+    easing: float = 0.0
+    """At 0 its stores end on the plan's levels. At 1 they keep only what the rest of the case
+    cannot do without."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +51,15 @@ class Horizon:
                     f"{key}={hours:g}: give hours that make a whole number of periods, at least "
                     f"{least}. Those of {case.name} last {case.step_minutes} minutes"
                 )
-        return cls(*counts) if sum(counts) < len(case.demand) else None
+        if sum(counts) >= len(case.demand):
+            return None
+        if case.scenarios:
+            raise InputError(
+                f"horizon={horizon:g}: a rolling horizon does not take scenarios, and {case.name} "
+                f"has {len(case.scenarios):,}. Each would leave another state for the next window. "
+                "Solve it without horizon, or day by day with periods= and after="
+            )
+        return cls(*counts)
 
     def spans(self, case: Case) -> list[WindowSpan]:
         """The first window that reaches the end of the case keeps all that it solves."""
@@ -68,176 +73,134 @@ class Horizon:
         return spans
 
     def first(self, case: Case) -> Case:
-        return RollingWindows(case).window(self.spans(case)[0], None, 0.0, frozenset())
+        """The first window's periods, whose size sets the swarm's defaults."""
+        return case.cut(case.periods[0], case.periods[self.spans(case)[0].stop - 1])
+
+
+class Window(NamedTuple):
+    case: Case
+    rows: list[int | None]
+    """For each of its constraints, the number of the whole case's that it states. None for one
+    that only steers."""
 
 
 class RollingWindows:
     """Makes each window of a case a case of its own, so that together they meet the whole."""
 
-    def __init__(self, case: Case) -> None:
-        self.case = replace(case, storage=tuple(map(_anchored, case.storage)))
-        load = np.maximum(case.net_demand, 1e-9)
-        self._load = np.r_[0.0, np.cumsum(load)]
-        peaks = np.r_[0.0, np.cumsum(load - BASE_LOAD * load.min())]
-        self._guides = _guide_curves(self.case, peaks / peaks[-1])
+    def __init__(self, case: Case, plan: SeasonPlan) -> None:
+        self.case, self._plan, self._steering = case, plan, Steering(case, plan)
+        self._energy_limits: dict[tuple[int, float, float], np.ndarray] = {}
 
-    def window(
-        self, span: WindowSpan, state: CarriedState | None, emitted: float, held: frozenset[str]
-    ) -> Case:
-        """`emitted` are the tonnes so far. `held` names units that must stay on for a period."""
+    def window(self, span: WindowSpan, state: CarriedState | None) -> Window:
         whole = self.case
-        case = whole.cut(whole.periods[span.start], whole.periods[span.stop - 1])
-        case = state.apply(case) if state else case
-        cap = whole.emission_cap
-        if cap is not None:
-            cap = max(cap - emitted, 0.0) * self._share(span) ** (1 - span.slack)
-        water = self._water_ahead(case, span.start)
-        return replace(
-            case,
-            units=tuple(_held_on(u, case.step_hours) if u.name in held else u for u in case.units),
-            emission_cap=cap,
-            storage=tuple(
-                self._store(store, stated, span)
-                for store, stated in zip(case.storage, whole.storage, strict=True)
-            ),
-            reservoirs=tuple(self._lake(lake, water, span) for lake in case.reservoirs),
-        )
+        cut = whole.cut(whole.periods[span.start], whole.periods[span.stop - 1])
+        case = self._begun(replace(cut, constraints=()), state)
+        stated = [
+            (at, part)
+            for at, row in enumerate(whole.constraints)
+            for part in what_is_left(row, case, state.sums if state else {})
+        ]
+        rows: list[tuple[int | None, Constraint]] = list(stated)
+        if span.stop < len(whole.demand):
+            rows = [own for at, row in stated for own in self._open_ended(at, row, case, span)]
+            cap, budget = self._steering.emissions(case, span.start, span.stop, span.easing)
+            rows += [(None, row) for row in budget]
+            water = self._water_ahead(case, span.start)
+            case = replace(
+                case,
+                emission_cap=cap,
+                storage=tuple(self._store(at, s, span) for at, s in enumerate(case.storage)),
+                reservoirs=tuple(
+                    self._reservoir(at, plant, water, span)
+                    for at, plant in enumerate(case.reservoirs)
+                ),
+            )
+        case = replace(case, constraints=tuple(row for _, row in rows))
+        return Window(case, [at for at, _ in rows])
 
-    def retry(self, span: WindowSpan, window: Case, found: Schedule | None) -> WindowSpan | None:
-        """What to solve in place of a window for which this was found. None if that stands.
+    def seeing_water(self, span: WindowSpan) -> WindowSpan:
+        """The window, looking ahead at least until the water that it releases has arrived."""
+        stop = min(span.kept + longest_delay(self.case), len(self.case.demand))
+        return span._replace(stop=max(span.stop, stop))
 
-        A window without a schedule eases its targets. One that leaves a lake of a cascade
-        short doubles in length: a final volume cannot say when the lake above has to release.
-        """
-        periods = len(self.case.demand)
-        if span.stop == periods:
-            return None
-        if found is None:
-            has_targets = window.storage or window.reservoirs or window.emission_cap is not None
-            looser = [slack for slack in SLACKS if slack > span.slack]
-            return span._replace(slack=looser[0]) if looser and has_targets else None
-        if not any(lake.downstream for lake in window.reservoirs):
-            return None
+    def eased(self, span: WindowSpan) -> WindowSpan | None:
+        """The window with looser targets, if it has any that are hard."""
+        case, looser = self.case, [easing for easing in EASINGS if easing > span.easing]
+        is_capped = case.emission_cap is not None and Feature.EMISSION_CURVES in case.features
+        if looser and (case.storage or is_capped) and span.stop < len(case.demand):
+            return span._replace(easing=looser[0])
+        return None
+
+    def leaves_enough_water(self, span: WindowSpan, window: Case, found: Schedule) -> bool:
+        """False if a reservoir of a cascade can no longer reach its final volume. A limit on each
+        one's own volume cannot say when the one above has to release."""
+        if span.stop == len(self.case.demand) or not any(r.downstream for r in window.reservoirs):
+            return True
         state = CarriedState.after(window, found, span.kept - span.start)
-        if self._water_ahead(state.apply(window), span.kept).suffices:
-            return None
-        return span._replace(stop=min(2 * span.stop - span.start, periods), slack=0.0)
+        return self._water_ahead(state.apply(window), span.kept).suffices
 
-    def to_hold(self, window: Case, on: np.ndarray, kept: int) -> frozenset[str]:
-        """The units whose stop in the next window would take reserve from the last period kept.
+    def _begun(self, case: Case, state: CarriedState | None) -> Case:
+        """A store that may start at any level, if it ends there, starts at the plan's."""
+        if state:
+            # The folders of earlier releases do not record that they started it half full.
+            middle = {
+                s.name: min(
+                    max((s.energy_min + s.energy_max) / 2, s.least_final), s.energy_final_max
+                )
+                for s in case.storage
+            }
+            return replace(state, opening=middle | (state.opening or {})).apply(case)
+        stores = [
+            replace(store, energy_initial=level, energy_final=level, energy_final_max=level)
+            if store.energy_initial is None
+            else store
+            for store, level in zip(case.storage, self._plan.energies[0].tolist(), strict=True)
+        ]
+        return replace(case, storage=tuple(stores))
 
-        Where a shut-down limit binds reserve too, a window counted on the headroom of each unit
-        that it did not itself stop in the period after.
-        """
-        if window.ramp_rule == RampRule.UCJL or window.reserve[kept - 1] <= 0:
-            return frozenset()
-        stays = on[kept - 1] & on[min(kept, len(on) - 1)]
-        return frozenset(
-            unit.name
-            for at, unit in enumerate(window.units)
-            if stays[at] and unit.shutdown_limit < unit.p_max and unit.max_up is None
-        )
-
-    def _share(self, span: WindowSpan) -> float:
-        """The window's share of the load that is left."""
-        own, left = self._load[[span.stop, -1]] - self._load[span.start]
-        return float(own / left)
+    def _open_ended(
+        self, at: int, row: Constraint, case: Case, span: WindowSpan
+    ) -> list[tuple[int | None, Constraint]]:
+        """The row as it holds in a window, where its last sum may go on after the window's end."""
+        if not (later := self._steering.periods_after(row, span.stop)):
+            return [(at, row)]
+        *finished, last = row.spans(case)
+        ended = [replace(row, last_period=case.periods[last[0] - 1])] if finished else []
+        going = replace(row, first_period=case.periods[last[0]])
+        own = range(span.start + last[0], span.stop)
+        needed, budget = self._steering.sum(at, going, own, later)
+        return [*((at, part) for part in ended), *((None, part) for part in [*needed, budget])]
 
     def _water_ahead(self, now: Case, start: int) -> WaterAhead:
         """From the initial state of `now`, which is that after `start` periods."""
-        lakes = [
+        plants = [
             replace(
                 stated,
-                volume_initial=lake.volume_initial,
-                released=lake.released,
+                volume_initial=plant.volume_initial,
+                released=plant.released,
                 inflow=stated.inflow[start:],
                 volume_final=stated.least_final,
             )
-            for lake, stated in zip(now.reservoirs, self.case.reservoirs, strict=True)
+            for plant, stated in zip(now.reservoirs, self.case.reservoirs, strict=True)
         ]
-        return WaterAhead(lakes, now.step_hours)
+        return WaterAhead(plants, now.step_hours)
 
-    def _lake(self, lake: Reservoir, water: WaterAhead, span: WindowSpan) -> Reservoir:
-        guide = self._guides[lake.name]
-        if span.stop == len(self.case.demand):
-            return replace(lake, volume_final=float(guide[-1]))
-        low, high, reach = water.volumes(lake.name, span.stop - span.start)
-        # A lake below its guide curve makes that up over all that is left of the case.
-        behind = max(guide[span.start] - lake.volume_initial, 0.0) * (1 - self._share(span))
-        even = max(min(float(guide[span.stop] - behind), high, reach), low)
-        target = even - span.slack * (even - low)
-        return replace(lake, volume_final=target, volume_final_max=high)
+    def _reservoir(
+        self, at: int, plant: Reservoir, water: WaterAhead, span: WindowSpan
+    ) -> Reservoir:
+        low, high = water.volumes(plant.name, span.stop - span.start)
+        curve = self._steering.water_curve(at, span.start, span.stop)
+        return replace(
+            plant, volume_final=low, volume_final_max=high, water_value=None, water_curve=curve
+        )
 
-    def _store(self, store: Storage, stated: Storage, span: WindowSpan) -> Storage:
-        assert stated.energy_initial is not None
-        periods, final = len(self.case.demand), stated.least_final
-        if span.stop == periods:
-            return replace(store, energy_final=final)
-        low, high = _energy_range(stated, periods - span.stop, self.case.step_hours)
-        line = float(np.interp(span.stop, [0, periods], [stated.energy_initial, final]))
-        even = min(max(line, low), high)
-        return replace(store, energy_final=even - span.slack * (even - low), energy_final_max=high)
-
-
-def _energy_range(store: Storage, periods: int, step_hours: float) -> tuple[float, float]:
-    """The least and the most MWh from which the store can end as stated after these periods."""
-    kept = (1 - store.standing_loss) ** (step_hours * np.arange(periods + 1))
-    hours, left = step_hours * float(kept[:-1].sum()), max(float(kept[-1]), 1e-12)
-    low = (store.least_final - hours * store.p_charge * store.charge_efficiency) / left
-    high = (store.energy_final_max + hours * store.p_max / store.discharge_efficiency) / left
-    low = min(max(low, store.energy_min), store.energy_max)
-    return low, max(high, low)
-
-
-def _anchored(store: Storage) -> Storage:
-    """A store that may start at any level, if it ends there, starts and ends half full."""
-    if store.energy_initial is not None:
-        return store
-    middle = max((store.energy_min + store.energy_max) / 2, store.least_final)
-    level = min(middle, store.energy_final_max)
-    return replace(store, energy_initial=level, energy_final=level, energy_final_max=level)
-
-
-def _held_on(unit: Unit, step_hours: float) -> Unit:
-    """The unit with at least one period of a minimum time left to serve."""
-    periods = max(math.ceil(unit.min_up / step_hours - 1e-9), 2)
-    served = min(unit.initial_hours or math.inf, (periods - 1) * step_hours)
-    return replace(unit, min_up=periods * step_hours, initial_hours=served)
-
-
-def _guide_curves(
-    case: Case, served: Float[np.ndarray, " boundary"]
-) -> dict[str, Float[np.ndarray, " boundary"]]:
-    """For each reservoir, the hm³ at each boundary between periods if it releases its water in
-    proportion to the load above the base, of which `served` is the share so far."""
-    per_flow = HM3_PER_FLOW_HOUR * case.step_hours
-    gains = {lake.name: lake.inflow * per_flow for lake in case.reservoirs}
-    curves = {}
-    for lake in upstream_first(case.reservoirs):
-        guide, least = _guide_curve(lake, gains[lake.name], lake.flow_min * per_flow, served)
-        # A water value says what its water is worth, and a guide would only overrule it.
-        curves[lake.name] = guide if lake.water_value is None else least
-        if lake.downstream:
-            arriving = arrivals(lake, gains[lake.name] - np.diff(guide), case.step_hours)
-            gains[lake.downstream] = gains[lake.downstream] + arriving
-    return curves
-
-
-def _guide_curve(
-    lake: Reservoir,
-    gain: Float[np.ndarray, " period"],
-    least_release: float,
-    served: Float[np.ndarray, " boundary"],
-) -> tuple[Float[np.ndarray, " boundary"], Float[np.ndarray, " boundary"]]:
-    periods, spare = len(gain), gain - least_release
-    least = np.full(periods + 1, lake.least_final, float)
-    for t in reversed(range(periods)):
-        least[t] = min(max(least[t + 1] - spare[t], lake.volume_min), lake.volume_max)
-    spare_ahead = np.cumsum(spare[::-1])[::-1]
-    guide = np.full(periods + 1, lake.volume_initial, float)
-    for t in range(periods):
-        share = (served[t + 1] - served[t]) / max(1 - served[t], 1e-12)
-        release = max(guide[t] + spare_ahead[t] - lake.least_final, 0.0) * share
-        guide[t + 1] = min(max(guide[t] + spare[t] - release, least[t + 1]), lake.volume_max)
-    guide[-1] = lake.least_final
-    return guide, least
+    def _store(self, at: int, store: Storage, span: WindowSpan) -> Storage:
+        """`store` has the window's initial energy, and the whole case's final limits."""
+        whole, ends = self.case, (store.least_final, store.energy_final_max)
+        if (at, *ends) not in self._energy_limits:
+            self._energy_limits[at, *ends] = energy_limits(whole, at, *ends)
+        low, high = self._energy_limits[at, *ends][:, span.stop].tolist()
+        target = min(max(float(self._plan.energies[span.stop, at]), low), high)
+        final = target - span.easing * (target - low)
+        high = high if high < store.energy_max else math.inf
+        return replace(store, energy_final=final, energy_final_max=high)

@@ -71,7 +71,7 @@ def test_minimum_times_are_carried_on(solve, ffjax):
 
     assert solve("-m", "method=milp", "horizon=3", "lookahead=0,3").status == 0
     short, whole = ResultFolder("out").groups()
-    assert short.result()["windows"] == 2 and short.result()["bound"] is None
+    assert short.result()["windows"] == 2 and short.result()["bound"] <= whole.result()["cost"]
     assert whole.result()["cost"] == pytest.approx(13_600)
     assert ffjax("verify", "fleet", str(short.path / "schedule.csv")).status == 0
 
@@ -98,7 +98,8 @@ def test_water_energy_and_an_emission_cap_hold_over_the_whole_case(solve, keys):
     assert solve(*words, cap).status == 0
     (group,) = ResultFolder("out").groups()
     verdict = verify(group.case(), group.schedule())
-    assert verdict.feasible and -1e-4 < verdict.cost / result("whole")["cost"] - 1 < 0.25
+    assert verdict.feasible and -1e-4 < verdict.cost / result("whole")["cost"] - 1 < 0.03
+    assert group.result()["bound"] <= result("whole")["cost"]
     assert group.water_values().shape == (24, 3)
 
 
@@ -122,29 +123,30 @@ def test_a_rolling_study_goes_on_at_the_window_where_it_stopped(solve, monkeypat
     write_fleet(demand=demand([80, 130, 170, 120, 90, 150, 100, 60, 140]))
     study, keep, kept = (*SWARM, "horizon=3", "runs=2"), Rolling._keep, []
 
-    def stop_once(self, chain, span, *rest):
-        kept.append((chain.run.seed, span.start))
+    def stop_once(self, chain, number, *rest):
+        kept.append((chain.run.seed, number))
         if len(kept) == 4:
             raise KeyboardInterrupt
-        keep(self, chain, span, *rest)
+        keep(self, chain, number, *rest)
 
     monkeypatch.setattr(Rolling, "_keep", stop_once)
     assert solve(*study).status == 130
     assert solve(*study).status == 0
-    assert kept[4:] == [(1, 3), (0, 6), (1, 6)]
+    assert kept[4:] == [(1, 1), (0, 2), (1, 2)]
     solve(*SWARM, "horizon=3", "seed=1", "output=alone")
     assert rows("alone/runs.csv") == rows("out/runs.csv")[1:]
 
 
-def test_a_dead_end_names_its_window(solve):
+def test_a_dead_end_goes_back(solve):
     units = (
         "unit,p_min,p_max,cost_linear,cost_fixed,min_down\nbig,0,100,10,900,3\nsmall,0,50,10,,\n"
     )
     write_fleet(units=units, demand=demand([120, 40, 120, 120]))
-    ended = solve("method=milp", "horizon=2")
-    assert ended.status == 3 and "periods 3 to 4" in ended.err and "lookahead" in ended.err
-    assert result()["status"] == "not_found"
-    assert solve("method=milp", "horizon=2", "lookahead=1", "output=ahead").status == 0
+    assert solve("method=milp", "horizon=2").status == 0
+    assert result()["cost"] == pytest.approx(4 * 900 + 4000)
+    # Shedding would be a way out, and is avoided all the same.
+    solve("method=milp", "horizon=2", "model.unserved_cost=500", "output=priced")
+    assert result("priced")["cost"] == pytest.approx(result()["cost"])
 
 
 def test_after_refuses_what_it_cannot_start_from(solve):
