@@ -43,7 +43,7 @@ class Ledger:
             self.risk = Risk(group.path, case, answer.result)
             if not math.isclose(self.risk.expected_cost, cost, abs_tol=1e-6):
                 raise InputError(f"{group.path / 'outcomes.csv'} no longer matches its result.json")
-            case = case.scenario(scenarios.likeliest, self.risk.is_shared)
+            case = group.shown(case)
             cost = self.risk.costs[scenarios.likeliest]
         self.case = case
         self.clock = Clock.of(case)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ffjax.analysis.wording import counted
@@ -38,7 +40,7 @@ def money_part(ledger: Ledger) -> Part | None:
         part.blocks.append(ReportTable(causes, note=note))
     if settled:
         losing = losing_units(settled)
-        part.blocks.append(_settlement_summary(settled))
+        part.blocks.append(_settlement_summary(ledger, settled))
         if losing[0].values:
             part.blocks.append(ReportTable(losing, "Units that run at a loss"))
         note = "At the price of each one's bus. Uplift is what a thermal unit loses over the case."
@@ -66,7 +68,7 @@ def settlement(ledger: Ledger) -> list[ReportColumn]:
         return []
     table = table[table[["energy", "revenue", "cost"]].fillna(0).round(2).any(axis=1)]
     table = table.sort_values("revenue", ascending=False, kind="stable")
-    reasons = table["reason"].fillna("").tolist() if "reason" in table else []
+    reasons = [text if isinstance(text, str) else "" for text in table.get("reason", ())]
     money = ("revenue", "cost", "profit", "uplift")
     return [
         ReportColumn("Unit", table.index.tolist()),
@@ -83,15 +85,29 @@ def losing_units(settled: list[ReportColumn]) -> list[ReportColumn]:
     return reordered([column for column in settled if column.title in kept], order)
 
 
-def _settlement_summary(settled: list[ReportColumn]) -> str:
+def _settlement_summary(ledger: Ledger, settled: list[ReportColumn]) -> str:
     uplift = np.nan_to_num(_column(settled, "Uplift"))
-    text = f"At marginal prices the resources earn {np.nansum(_column(settled, 'Revenue')):z,.2f}."
+    revenue = np.nansum(_column(settled, "Revenue"))
+    text = f"At marginal prices the resources earn {revenue:z,.2f}."
+    if math.isfinite(paid := _load_payments(ledger)):
+        text += (
+            f" Loads pay {paid:z,.2f}, which leaves a congestion rent of {paid - revenue:z,.2f}."
+        )
     if not (losing := int((uplift > LEAST_LOSS).sum())):
         return f"{text} No thermal unit runs at a loss."
     return (
-        f"{text} That leaves {counted(losing, 'thermal unit')} at a loss, "
-        f"and the uplift that covers it is {uplift.sum():,.2f}."
+        f"{text} The uplift for {counted(losing, 'thermal unit')} at a loss is {uplift.sum():,.2f}."
     )
+
+
+def _load_payments(ledger: Ledger) -> float:
+    """For the load that is served, and any surplus. NaN without a network or a price."""
+    if ledger.grid is None or ledger.grid.prices is None:
+        return math.nan
+    case, taken = ledger.case, ledger.case.bus_loads - ledger.account.unserved
+    taken[:, case.surplus_buses] -= ledger.schedule.power[:, case.columns.surplus]
+    paid = np.where(taken == 0, 0.0, taken * ledger.grid.prices)
+    return float(paid.sum()) * case.step_hours * case.cost_weight
 
 
 def _column(columns: list[ReportColumn], title: str) -> np.ndarray:

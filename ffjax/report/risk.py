@@ -44,7 +44,7 @@ class Risk:
         self.probability = case.scenarios.probability
         self.figures: dict[str, float | None] = result["risk"]
         self.mean_forecast: dict[str, Any] | None = result.get("mean_forecast")
-        self.is_shared = (path / "commitment.csv").exists()
+        self.is_shared = result["commit"] != "each"
         outcomes = read_table(path / "outcomes.csv", case.scenarios.names)
         if outcomes is None or sorted(outcomes.index) != sorted(case.scenarios.names):
             raise InputError(f"{path / 'outcomes.csv'} is missing, or lacks a scenario of the case")

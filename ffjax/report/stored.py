@@ -29,7 +29,6 @@ def read_table(path: Path, names: Iterable[str]) -> pd.DataFrame | None:
             converters={0: lambda name: own.get(name, name)},
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
         )
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}") from error

@@ -45,7 +45,7 @@ def reservoir_charts(ledger: Ledger) -> Iterator[Chart]:
         trace["stackgroup"] = "hydro"
     yield stacked
     if ledger.water_values is not None and np.isfinite(ledger.water_values).any():
-        caption = "What one more hm³ in the reservoir would save, with the same units on."
+        caption = "What one more hm³ in the reservoir would save."
         values = by_name(ledger.water_values)
         yield timeline.lines("Marginal value of water", caption, "Per hm³", values)
     if ledger.schedule.spill is not None and ledger.schedule.spill.round(4).any():
