@@ -337,6 +337,11 @@ class Assembly:
             )
         for column in ("from_bus", "to_bus"):
             self._respell(lines, "lines", column, roster)
+        for line in lines:
+            if line["reactance"] is not None and line["efficiency"] != 1:
+                action = "the DC power flow has no losses, so ffjax did not use the efficiency of"
+                self.findings.warn(self.sheets["lines"].label, action, quoted(line["name"]))
+                line["efficiency"] = 1.0
         branches = tuple(Line(**line) for line in lines)
         return replace(
             case,

@@ -81,6 +81,8 @@ def _first_fields(unit: Unit, is_hourly: bool) -> tuple[Any, ...]:
 
 def _changed(thing: Any, but: tuple[str, ...] = ()) -> list[tuple[str, object]]:
     """The fields of a dataclass that are not at their defaults."""
+    if not getattr(thing, "forced_outage_rate", 0):
+        but = (*but, "repair_hours")  # alone it has no effect, and a release did not read it
     return [
         (field.name, _canonical(value))
         for field in fields(thing)

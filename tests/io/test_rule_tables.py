@@ -191,7 +191,7 @@ def test_the_hash_covers_the_new_tables(tmp_path):
         ("water_curves", 1, "unit", "Cell", "no reservoir 'Cell'"),
         ("reservoirs", 1, "p_min", 101, "p_min 101 is above p_max"),
         ("reservoirs", 2, "flow_min", 15, "availability offers only 20.5 MW"),
-        ("lines", 1, "efficiency", 0.9, "only a link"),
+        ("lines", 1, "cost_linear", 0.9, "only a link"),
         ("lines", 2, "efficiency", 90, "at most 1"),
         ("units", 1, "forced_outage_rate", 5, "must be below 1"),
         ("units", 1, "emissions_exponent", 2.8, "give it per MW"),

@@ -40,6 +40,8 @@ class Column(NamedTuple):
     """Names that a refusal may suggest it for, but that are never taken for it."""
     dispensable: bool = False
     """Whether a guess at it that cannot be read is dropped with a warning, not refused."""
+    may_be_remark: bool = False
+    """Whether a column of this name is ignored if it holds only words other than yes and no."""
     sibling: str = ""
     """The column that its names mean instead, when they come in that one's measuring unit."""
     rare: bool = False

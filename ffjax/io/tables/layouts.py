@@ -252,9 +252,12 @@ UNITS = Layout(
         "forced_outage_rate": Column(
             SHARE, meaning="The long-run share of time out, in samples", default=0.0
         ),
-        "repair_hours": Column(HOURS, meaning="The mean length of such an outage", default=0.0),
+        "repair_hours": Column(
+            HOURS, meaning="The mean length of such an outage", default=0.0, may_be_remark=True
+        ),
         "fast_start": Column(
-            None, meaning="`commitment=` with `commit=each` leaves it free", default=False
+            None, meaning="`commitment=` with `commit=each` leaves it free", default=False,
+            may_be_remark=True,
         ),
         "bus": BUS,
         "count": Column(

@@ -6,12 +6,14 @@ from itertools import chain
 
 from ffjax.io.cells.abbreviations import split_measure
 from ffjax.io.cells.headers import MAPPED, Layout
+from ffjax.io.cells.numbers import Unreadable, read_flag
 from ffjax.io.cells.words import spaced, words
 from ffjax.io.files.sheet import Sheet
 from ffjax.io.findings import Findings, quoted
 from ffjax.io.mapping import TableMapping
 from ffjax.io.tables import mapped
 from ffjax.io.tables.conversions import read_measures
+from ffjax.io.tables.fields import is_void
 from ffjax.io.tables.guesses import question_guesses
 from ffjax.io.tables.locate import WIDEST, Header, find_header
 from ffjax.io.tables.remarks import remark_rows
@@ -51,6 +53,7 @@ def read_table(
     table.joined = mapped.joined_columns(header, rules)
     table.filtering = mapped.filter_rows(table)
     _choose_columns(table)
+    _drop_remarks(table)
     read_measures(table)
     table.drop(remark_rows(table), "the remarks or totals")
     _note_short_rows(table, header.sheet.column_numbers[-1])
@@ -81,6 +84,23 @@ def _choose_columns(table: Table) -> None:
     for name in table.columns:
         if table.title(name) != name and table.heading(name).rank != MAPPED:
             table.note("renamed", f"{quoted(table.title(name))} to {name}")
+
+
+def _drop_remarks(table: Table) -> None:
+    """Leave a column unread if it may be a remark, and none of its cells could be a value."""
+    for name in list(table.columns):
+        if table.layout.columns[name].may_be_remark and table.heading(name).rank != MAPPED:
+            cells = [cell for cell in set(table.text(name)) if not is_void(cell)]
+            if cells and not any(map(_is_number_or_flag, cells)):
+                del table.columns[name]
+
+
+def _is_number_or_flag(cell: str) -> bool:
+    try:
+        read_flag(cell)
+    except Unreadable:
+        return any(map(str.isdigit, cell))
+    return True
 
 
 def _ask_which(table: Table, name: str, second: int) -> None:

@@ -41,6 +41,11 @@ class ScenarioNames:
         named = [table for table in tables if any(_cells(table))]
         for table in named:
             _drop_total(table)
+        if not listed and len(named) == 1 and _labels_periods(table := named[0]):
+            action = "has each period once, so it holds no scenarios; ignored the column"
+            table.findings.warn(table.sheet.label, action, quoted(table.title("scenario")))
+            del table.columns["scenario"]
+            named = []
         if listed and listed.rows and listed.has("scenario", "probability"):
             self._read_list(listed)
             if not named and len(self.names) > 1:
@@ -118,6 +123,18 @@ def _drop_total(table: Table) -> None:
         table.drop({len(others)}, "the total")
 
 
+def _labels_periods(table: Table) -> bool:
+    """Whether the column `scenario` of a series gives each period a label, such as "peak"."""
+    if "period" not in table.layout.required or len(set(filter(None, _cells(table)))) < 2:
+        return False
+    times = set(zip(table.text("period"), *_dates(table), strict=True))
+    return len(times) == len(table.rows)
+
+
+def _dates(table: Table) -> list[Sequence[str]]:
+    return [filled_down(table.text(name)) for name in ("day", "month", "year")]
+
+
 def _cells(table: Table) -> Sequence[str]:
     """A column by which a mapping chooses rows names no scenarios, unless it keeps several."""
     cells = table.text("scenario")
@@ -132,7 +149,7 @@ def _stamps(table: Table, scenario: Int[np.ndarray, " row"]) -> tuple[list[int],
     of the clocks from a duplicate.
     """
     choose_period_column(table)
-    dates = (filled_down(table.text(name)) for name in ("day", "month", "year"))
+    dates = _dates(table)
     seen: Counter[tuple[object, ...]] = Counter()
     numbers: dict[tuple[object, ...], int] = {}
     stamps, first_rows = [], list[int]()

@@ -142,11 +142,11 @@ LINES = Layout(
         ),
         "efficiency": Column(
             SHARE, meaning="The share of a link's flow that arrives. Under 1 it is one-way",
-            default=1.0,
+            default=1.0, may_be_remark=True,
         ),
         "cost_linear": Column(
             PRICE, meaning="Of what a link sends. With a cost it is one-way",
-            default=0.0, signed=True,
+            default=0.0, signed=True, may_be_remark=True,
         ),
     },
     meaning="A row for each line or link. Flows are the lossless DC power flow.",
