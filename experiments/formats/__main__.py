@@ -6,6 +6,7 @@ It exits with status 1 if any cost or price differs without a warning.
 """
 
 import argparse
+import gc
 import json
 import logging
 import sys
@@ -60,6 +61,7 @@ def main() -> int:
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     logging.disable(logging.ERROR)
+    gc.freeze()  # the libraries' own objects need not be searched for garbage again
     silent = 0
     for tool, play in (("pypsa", play_pypsa), ("matpower", play_matpower)):
         verdicts: Counter[str] = Counter()

@@ -27,8 +27,8 @@ class Answer(NamedTuple):
 
 def pypsa_answer(network: pypsa.Network) -> Answer:
     """Solve PyPSA's own model. Prices are its marginal prices with the commitment fixed."""
-    model = network.optimize.create_model(include_objective_constant=False)
-    highs = model.to_highspy()
+    model = network.optimize.create_model(include_objective_constant=False, consistency_check=False)
+    highs = model.to_highspy(set_names=False)
     for option, value in {"output_flag": False, "mip_rel_gap": 1e-9, "time_limit": 60.0}.items():
         highs.setOptionValue(option, value)
     if (cost := _optimum(highs)) == math.inf:
