@@ -42,11 +42,12 @@ def test_one_bus_features_are_priced_exactly_by_the_search_itself():
     wind = [np.zeros(3), np.array([10.0, 30, 15])]
     case = make_case(
         units,
-        [330, 150, 95],
+        [330, 150, 15],
         reserve=[0, 45, 10],
         step_minutes=30,
         emission_price=8.0,
         unserved_cost=300.0,
+        surplus_cost=2.0,
         cost_by_period=np.array([[20.0, 30, 90], [45, 30, 90], [20, 10, 90]]),
         curtailable=(
             Renewable("wind", *wind),
@@ -57,9 +58,10 @@ def test_one_bus_features_are_priced_exactly_by_the_search_itself():
     case = with_zones(replace(case, available=case.available - 5))
     assert not case.features & COUPLING
     optimum = ffjax.solve(case, method="milp", gap=0)
-    assert optimum.schedule.power[0, -1] > 0
+    assert optimum.schedule.power[0, -2] > 0
+    assert optimum.schedule.power[-1, -1] < 0
     assert not optimum.schedule.on[-1, 2]
-    found = search(case, optimum.schedule.on)
+    found = search(case, ~case.outage)
     assert found.cost == pytest.approx(optimum.cost, rel=1e-5)
     assert found.curve[-1] == pytest.approx(optimum.cost, rel=1e-5)
 

@@ -5,6 +5,7 @@ from itertools import product
 
 import pytest
 
+import ffjax
 from ffjax.check import verify_scenarios
 from ffjax.model.constraints import OVER, VARIABLES
 from tests.truth import system_optimum
@@ -32,3 +33,31 @@ def test_the_checker_accepts_the_optimum_at_its_cost(kind):
         verdict = verify_scenarios(case, optimum.dispatches)
         assert verdict.violations == (), case.name
         assert verdict.cost == pytest.approx(optimum.cost, rel=1e-7), case.name
+
+
+def excess(case, optimum, result):
+    """The result's cost above the optimum, as a share, once its claims are checked."""
+    if optimum is None:
+        assert (result.status, result.schedule) == ("infeasible", None), case.name
+        assert result.message, case.name
+        return 0.0
+    assert result.status == "feasible", (case.name, result.message)
+    dispatches = result.dispatches if case.scenarios else [result.schedule]
+    verdict, scale = verify_scenarios(case, dispatches), max(abs(optimum.cost), 1000)
+    assert verdict.feasible and verdict.cost == pytest.approx(result.cost, rel=1e-9), case.name
+    assert result.bound - 1e-6 * scale <= optimum.cost <= result.cost + 1e-6 * scale, case.name
+    return (result.cost - optimum.cost) / scale
+
+
+@each_kind
+def test_milp_finds_the_optimum(kind):
+    for case, optimum in solved(kind):
+        assert excess(case, optimum, ffjax.solve(case, "milp", gap=0)) < 1e-6, case.name
+
+
+@each_kind
+def test_the_swarm_alone_finds_the_optimum(kind):
+    for case, optimum in solved(kind):
+        result = ffjax.solve(case, polish=False)
+        assert excess(case, optimum, result) < 1e-4, case.name
+        assert result.found_by != "highs", case.name
