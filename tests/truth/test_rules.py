@@ -1,8 +1,10 @@
 """The checker, `milp` and `guided` against brute force, on tiny systems with each further rule."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
+import numpy as np
 import pytest
 
 import ffjax
@@ -55,9 +57,32 @@ def test_milp_finds_the_optimum(kind):
         assert excess(case, optimum, ffjax.solve(case, "milp", gap=0)) < 1e-6, case.name
 
 
-@each_kind
+# Each other rule would compile a program of its own. The benchmark's family covers those.
+@pytest.mark.parametrize("kind", ["scenario_constraint", *product(VARIABLES, OVER)], ids=str)
 def test_the_swarm_alone_finds_the_optimum(kind):
     for case, optimum in solved(kind):
         result = ffjax.solve(case, polish=False)
         assert excess(case, optimum, result) < 1e-4, case.name
         assert result.found_by != "highs", case.name
+
+
+def least_cost(case):
+    cost = ffjax.solve(case, "milp", gap=0).cost
+    return np.inf if cost is None else cost
+
+
+@pytest.mark.parametrize("kind", ["scenarios", "scenario_weather", "scenario_constraint"])
+def test_one_commitment_lies_between_perfect_foresight_and_the_mean_forecasts_plan(kind):
+    for case, optimum in solved(kind):
+        alone = [least_cost(case.scenario(k, shared=False)) for k in range(len(case.scenarios))]
+        plan = ffjax.solve(replace(case, scenarios=None), "milp", gap=0).schedule
+        planned = least_cost(replace(case, fixed=plan.on[:, case.columns.units].astype(np.int8)))
+        assert case.scenarios.probability @ alone - 1e-4 <= optimum.cost <= planned + 1e-4
+
+
+@pytest.mark.parametrize("copies", [1, 4])
+@pytest.mark.parametrize("kind", ["hydro_limits", "line_outages", ("headroom", "day")], ids=str)
+def test_copies_of_one_scenario_cost_what_the_plain_case_does(kind, copies):
+    case, optimum = solved(kind)[1]
+    copied = case.with_scenarios("abcd"[:copies], demand=np.tile(case.demand, (copies, 1)))
+    assert least_cost(copied) == pytest.approx(optimum.cost, rel=1e-6)

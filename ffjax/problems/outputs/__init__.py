@@ -1,5 +1,7 @@
 """Positions that are the units' outputs: for valve points, zones, losses and non-convex costs."""
 
+import math
+
 from ffjax.batch.runner import Runner
 from ffjax.errors import InputError
 from ffjax.model import Case, Feature
@@ -12,6 +14,7 @@ from ffjax.problems.outputs.encoding import (
     is_coupled,
     is_free,
 )
+from ffjax.problems.run import Limits
 
 __all__ = ["defaults", "encode", "is_free"]
 
@@ -22,8 +25,12 @@ def encode(
     bound: float | None,
     runner: Runner,
     optimizer: OptimizerChoice,
+    deadline: float = math.inf,
 ) -> OutputEncoding | CoupledEncoding:
-    """The search of a case's outputs from some commitments, the best first."""
+    """The search of a case's outputs from some commitments, the best first.
+
+    Preliminary swarm runs start only in the first half of the time until `deadline`.
+    """
     if refused := sorted(case.features & {Feature.SCENARIOS, Feature.TRIPS}):
         raise InputError(
             f"method=guided does not handle {refused[0]} together with valve points, prohibited "
@@ -32,6 +39,12 @@ def encode(
         )
     if not is_coupled(case):
         return OutputEncoding(case, commitments, bound)
-    encoding = CoupledEncoding(case, commitments, bound)
-    encoding.learn_cuts(runner, optimizer)
+    early = Limits(deadline).share(2)
+    encoding = CoupledEncoding(case, commitments, bound, deadline)
+    if is_free(case) and Feature.VALVE_POINTS in case.features and early.seconds_left:
+        switched = encoding.switched(runner, optimizer, commitments)
+        if len(switched) and early.seconds_left:
+            rivals = encoding, CoupledEncoding(case, switched, bound, deadline)
+            encoding = min(rivals, key=lambda own: own.cost_of_one_run(runner, optimizer, deadline))
+    encoding.learn_cuts(runner, optimizer, early.deadline)
     return encoding

@@ -18,14 +18,22 @@ ByUnit = Float[np.ndarray, "period unit"]
 Lines = tuple[LineLimit, ...]
 
 
-def space_around(dispatcher: Dispatcher, reference: LpDispatch) -> Space:
-    """The arrays of a search whose cost agrees with the LP's at its last dispatch."""
+def space_around(
+    dispatcher: Dispatcher,
+    reference: LpDispatch,
+    one_bus: Case,
+    supply: BlockSupply,
+    deadline: float,
+) -> Space:
+    """The arrays of a search whose cost agrees with the LP's at its last dispatch.
+
+    `one_bus` and `supply` are those of `one_bus_around`.
+    """
     case, limits = dispatcher.case, dispatcher.model.limits
     on, power = (
         table[:, : len(case.units)] for table in (reference.schedule.on, reference.schedule.power)
     )
-    one_bus, supply = _one_bus(dispatcher, on, reference)
-    response = _response(case, one_bus, reference, supply, limits)
+    response = _response(case, one_bus, reference, supply, limits, deadline)
     space, others = space_of(one_bus, on[None], supply, response), response.power[:, 0]
     fixed = reference.cost - _convex_cost(one_bus, on, power).sum()
     fixed -= (supply.price[:, 0] - response.quadratic * others) @ others
@@ -73,12 +81,11 @@ def thermal_alone(case: Case) -> Case:
     )
 
 
-def _one_bus(
-    dispatcher: Dispatcher, on: Bool[np.ndarray, "period unit"], reference: LpDispatch
-) -> tuple[Case, BlockSupply]:
+def one_bus_around(dispatcher: Dispatcher, reference: LpDispatch) -> tuple[Case, BlockSupply]:
     """The thermal units with the duals of the other rules in their costs, and the block."""
     case, coupling = dispatcher.case, dispatcher.model.coupling
     columns, power = case.columns, reference.schedule.power
+    on = reference.schedule.on[:, columns.units]
     prices = coupling.tables(coupling.prices(reference.optimum.duals))
     price = (prices.injection * load_weights(case)).sum(axis=1, keepdims=True)
     local = prices.injection[:, case.column_buses[: columns.links.stop]] + prices.power
@@ -118,7 +125,12 @@ def _one_bus(
 
 
 def _response(
-    case: Case, one_bus: Case, reference: LpDispatch, supply: BlockSupply, limits: Lines
+    case: Case,
+    one_bus: Case,
+    reference: LpDispatch,
+    supply: BlockSupply,
+    limits: Lines,
+    deadline: float,
 ) -> BlockResponse:
     """Fit the block's cost to three LPs, which ask the thermal units for more in every period,
     for less, and for more and less in turn."""
@@ -142,7 +154,7 @@ def _response(
         asked = power + share[:, None] * room
         deviation = (power - asked).sum(axis=1)
         thermal = _convex_cost(one_bus, on, asked) - _convex_cost(one_bus, on, power)
-        excess = value.at(asked)[0] - reference.bound - thermal.sum() - price @ deviation
+        excess = value.at(asked, deadline)[0] - reference.bound - thermal.sum() - price @ deviation
         return max(excess, 0.0), float(price @ deviation), float(deviation @ deviation)
 
     step = size * flexible
