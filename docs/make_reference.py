@@ -19,8 +19,8 @@ RETURNED = (Verdict, Violation)
 """Types that the API returns, and that nobody needs to import."""
 MEMBERS = {
     "Case": "name names periods step_minutes demand net_demand window",
-    "Comparison": "table ranks pairs friedman ecdf latex figures",
-    "ResultFolder": "finished info runs curves groups",
+    "Comparison": "table ranks pairs friedman ert ecdf latex figures",
+    "ResultFolder": "finished info runs curves positions history groups",
 }
 """The public members of the classes that have internal ones too."""
 HEAD = """# API reference

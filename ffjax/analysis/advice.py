@@ -12,6 +12,11 @@ def close_gap(result: dict[str, Any]) -> str:
     if result.get("gap") is None or result["gap"] <= WIDE_GAP:
         return ""
     lead = "The gap is over 1%."
+    if result.get("windows"):
+        return (
+            f"{lead} A rolling horizon's bound leaves out start-up costs, minimum times and ramps, "
+            "so it may be weak. For a cheaper schedule try a longer lookahead."
+        )
     if result["stopped_by"] == "time_limit":
         return f"{lead} The time limit ended the search: a longer time_limit would narrow it."
     if result["stopped_by"] == "gap":
@@ -24,7 +29,7 @@ def close_gap(result: dict[str, Any]) -> str:
     if result["polish_gain"] is None:
         steps.insert(0, "polish=true")
     return (
-        f"{lead} Either the schedule is dear or the bound is weak. For a cheaper schedule try "
+        f"{lead} Either the schedule is expensive or the bound is weak. For a cheaper schedule try "
         f"{', or '.join(steps)}. For a tighter bound run method=milp. "
         "HiGHS takes neither valve points nor Kron losses."
     )

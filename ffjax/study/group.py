@@ -72,8 +72,7 @@ class PlannedGroup:
         device = device or self.settings.device
         if isinstance(self.subject, Objective):
             return ObjectiveSolver(self.subject, device)
-        apart = {"commit": "each"} if self.variant.commit == "each" else {}
-        return Solver(self.case_in(scenario), self.settings.method, device, **apart)
+        return Solver(self.case_in(scenario), self.settings.method, device, self.variant.commit)
 
     def runs_by_scenario(self) -> dict[Scenario, dict[Run, int]]:
         parts: dict[Scenario, dict[Run, int]] = {}

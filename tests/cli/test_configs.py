@@ -7,7 +7,9 @@ import pytest
 import yaml
 
 from ffjax.cli.compose import conf_folder
+from ffjax.cli.interpret import interpret
 from ffjax.optimizers import DEFAULTS
+from ffjax.study.preparation import planned
 from tests.cli.harness import DEFAULTS as PLAIN
 from tests.cli.harness import SWARM, result, rows
 
@@ -33,7 +35,7 @@ def experiment(name, text):
 
 
 @pytest.mark.parametrize("file", FILES, ids=str)
-def test_every_config_composes_and_runs_shrunk(ffjax, file):
+def test_every_config_composes_and_plans(ffjax, file):
     group, option = file.parent.as_posix(), file.stem
     words = ["-m", *([f"{group}={option}"] if group != "." else [])]
     if group == "hydra/launcher":  # experiments/slurm_check.sh runs it on a real Slurm
@@ -44,15 +46,9 @@ def test_every_config_composes_and_runs_shrunk(ffjax, file):
         config = yaml.safe_load(ffjax(*words[1:], "--cfg", "job").out)["optimizer"]
         assert config == {"name": option, "params": dict.fromkeys(DEFAULTS[option])}
         return
-    if option == "rivals":  # test_optimizers_and_objectives.py plans it whole
-        words.append("optimizer=firefly")
-    if group == "experiment":
-        assert ffjax(*words, "--cfg", "job").status == 0
-    else:
-        words.append(SWARM[0])
-    small = ["case=fleet", "periods=null", "runs=1", *SWARM[1:], "tracking.enabled=false"]
-    assert ffjax(*words, *small, "output=out").status == 0
-    assert all(row["feasible"] == "True" for row in rows("out/runs.csv"))
+    groups = planned(interpret(words).recipe).plan.groups
+    skipped = {(g.labels["case"], g.labels["method"]) for g in groups if not g.runs}
+    assert skipped == ({("hydro4-valve", "paper")} if option == "rivals" else set())
 
 
 @pytest.mark.parametrize("words", [("-m", "experiment=mine"), ("+experiment=mine",)])

@@ -115,17 +115,6 @@ def test_tracking_none_takes_the_tracking_keys_and_keeps_no_password(solve):
     assert not Path("mlflow.db").exists()
 
 
-def test_a_run_is_tracked_by_default(ffjax):
-    from mlflow import MlflowClient
-
-    assert ffjax("case=fleet", *SWARM, "runs=2", "output=out").status == 0
-    assert ffjax("track", "out").status == 0  # harmless
-    client = MlflowClient(f"sqlite:///{Path('mlflow.db').resolve()}")
-    runs = client.search_runs([client.get_experiment_by_name("ffjax").experiment_id])
-    costs = [run.data.metrics["cost"] for run in runs if "mlflow.parentRunId" in run.data.tags]
-    assert sorted(costs) == sorted(float(row["cost"]) for row in rows("out/runs.csv"))
-
-
 HEAVY = {"pandas", "scipy", "matplotlib", "mlflow", "rich", "openpyxl"}
 
 

@@ -49,10 +49,12 @@ def test_a_folder_of_the_second_release_is_reported_and_tracked(again, ffjax):
     assert ffjax("report", "out").status == 0
     assert "upper" in Path("out/report.html").read_text(encoding="utf-8")
     assert ffjax("track", "out").status == 0
+    assert ffjax("case=fleet", "method=merit", "output=new").status == 0  # tracked by default
     client = MlflowClient(f"sqlite:///{Path('mlflow.db').resolve()}")
     runs = client.search_runs([client.get_experiment_by_name("ffjax").experiment_id])
     costs = [run.data.metrics["cost"] for run in runs if "mlflow.parentRunId" in run.data.tags]
-    assert sorted(costs) == sorted(float(row["cost"]) for row in rows(SECOND / "runs.csv"))
+    written = [*rows(SECOND / "runs.csv"), *rows("new/runs.csv")]
+    assert sorted(costs) == sorted(float(row["cost"]) for row in written)
 
 
 @pytest.mark.parametrize("source", COMMANDS, ids=["first", "second"])

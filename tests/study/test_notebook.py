@@ -7,13 +7,13 @@ import ffjax
 
 NOTEBOOK = Path(__file__).parents[2] / "docs" / "own_optimizer.ipynb"
 CHECKS = """
-medians = runs.groupby(["case", "optimizer"])["cost"].median()
-assert len(runs) == 120 and len(comparison.table()) == 6
-assert medians["rosenbrock", "OnePlusLambda"] < medians["rosenbrock", "random"]
+assert len(folder.runs()) == 180 and len(comparison.table()) == 18
+assert comparison.ranks().index[-1] == "uniform" and best != Beacon().params
+assert len(validation) == 2 and (validation["tuned"] < validation["default"]).all()
 """
 
 
-def test_the_notebook_runs_from_a_function_to_the_comparison(tmp_path, monkeypatch):
+def test_the_notebook_runs_from_a_variant_through_tuning_to_a_table(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(ffjax.__file__).parents[1]))
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     notebook = nbformat.read(NOTEBOOK, as_version=4)

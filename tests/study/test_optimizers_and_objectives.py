@@ -8,59 +8,39 @@ from hydra.core.global_hydra import GlobalHydra
 import ffjax as package
 from ffjax.cli.axis import Axis
 from ffjax.cli.interpret import interpret
-from ffjax.optimizers import NAMES, choose
+from ffjax.optimizers import choose
 from ffjax.study.preparation import planned
 from tests.cli.harness import SWARM, result, rows, snapshot
-
-BOWL = "def bowl(x):\n    return ((x - 0.5) ** 2).sum()\n"
-CLIMBER = """import jax
-
-
-class Climber:
-    params = {"step": 0.1}
-
-    def __init__(self, shrink=1.0):
-        self.shrink = shrink
-
-    def init(self, key, positions, costs, params):
-        return positions[costs.argmin()], costs.min()
-
-    def ask(self, key, state, params):
-        steps = jax.random.normal(key, (4, len(state[0])))
-        return state[0] + self.shrink * params["step"] * steps, state
-
-    def tell(self, key, positions, costs, state, params):
-        better = costs.min() < state[1]
-        return jax.lax.cond(better, lambda: (positions[costs.argmin()], costs.min()), lambda: state)
-"""
-OBJECTIVE = "objective.function=my f.py:bowl", "objective.lower=-1", "objective.upper=[1,2]"
+from tests.study.functions import BOWL, CLIMBER, OBJECTIVE, write_code
 
 
 @pytest.fixture(autouse=True)
 def own_code(solve):
-    Path("my f.py").write_text(BOWL)
-    Path("climber.py").write_text(CLIMBER)
-    Path("conf/optimizer").mkdir(parents=True)
-    Path("conf/optimizer/mine.yaml").write_text("_target_: climber.py:Climber\nshrink: 0.5\n")
+    write_code()
 
 
 def test_optimizers_and_their_params_are_columns(solve):
-    swept = "method=paper,merit", "optimizer=firefly,levy", "optimizer.params.exponent=1,1.5"
-    assert solve("-m", *SWARM, *swept).status == 0
+    swept = "optimizer=firefly,levy", "optimizer.params.exponent=1,1.5"
+    assert solve("-m", *OBJECTIVE, *swept).status == 0
     table = rows("out/runs.csv")
-    assert [(r["method"], r["optimizer"], r["optimizer.params.exponent"]) for r in table] == [
-        ("paper", "firefly", ""),
-        ("merit", "", ""),
-        ("paper", "levy", "1.0"),
-        ("paper", "levy", "1.5"),
-    ]
-    solve(*SWARM, "optimizer=levy", "output=alone")
-    assert repr(result("alone")["cost"]) == table[3]["cost"]
+    columns = [(row["optimizer"], row["optimizer.params.exponent"]) for row in table]
+    assert columns == [("firefly", ""), ("levy", "1.0"), ("levy", "1.5")]
+    solve(*OBJECTIVE, "optimizer=levy", "output=alone")
+    assert repr(result("alone")["cost"]) == table[2]["cost"]
     assert result("alone")["optimizer_params"] == {"exponent": 1.5}
+
+    groups = planned(
+        interpret(["-m", "case=fleet", "method=paper,merit", *swept]).recipe
+    ).plan.groups
+    assert [(*g.labels.values(), len(g.runs))[1:] for g in groups] == [
+        ("paper", "firefly", 1),
+        ("merit", None, 1),
+        ("paper", "levy", 2),
+    ]
 
 
 def test_an_objective_and_an_optimizer_of_ones_own_get_the_whole_runner(solve, ffjax):
-    study = "-m", "--config-dir", "conf", *SWARM, *OBJECTIVE, "optimizer=firefly,mine", "runs=3"
+    study = "-m", *OBJECTIVE, "optimizer=firefly,mine", "runs=3"
     assert solve(*study).status == 0
     table, best = rows("out/runs.csv"), result()
     assert [row["optimizer"] for row in table] == ["firefly"] * 3 + ["mine"] * 3
@@ -75,8 +55,11 @@ def test_an_objective_and_an_optimizer_of_ones_own_get_the_whole_runner(solve, f
 
     before = snapshot("out")
     assert "6 already done" in solve(*study).out
-    for file, text, named in (("climber.py", CLIMBER, "optimiser"), ("my f.py", BOWL, "objective")):
-        Path(file).write_text(text.replace("0.", "0.0"))
+    for file, text, named in (
+        ("climber.py", CLIMBER, "optimiser"),
+        ("my code/f.py", BOWL, "objective"),
+    ):
+        Path(file).write_text(text.replace("1.0", "1.00"))
         ended = solve(*study)
         assert ended.status == 2 and named in ended.err
         Path(file).write_text(text)
@@ -84,18 +67,9 @@ def test_an_objective_and_an_optimizer_of_ones_own_get_the_whole_runner(solve, f
 
 
 def test_an_objective_that_fails_says_why(solve):
-    Path("my f.py").write_text("def bowl(x):\n    return x\n")
-    ended = solve(*SWARM, *OBJECTIVE)
+    Path("my code/f.py").write_text("def bowl(x):\n    return x\n")
+    ended = solve(*OBJECTIVE)
     assert ended.status == 2 and "shape" in ended.err
-
-
-def test_rivals_plans_every_optimizer_and_skips_what_a_method_refuses():
-    request = interpret(["experiment=rivals"])
-    groups = planned(request.recipe).plan.groups
-    taken = {tuple(group.labels.values()): len(group.runs) for group in groups if group.runs}
-    assert set(taken.values()) == {30} and len(groups) == 7 * 2 * 6
-    skipped = {tuple(group.labels.values()) for group in groups if group.refusal}
-    assert skipped == {("hydro4-valve", "paper", name) for name in NAMES}
 
 
 def test_a_sweep_from_python_is_the_commands(solve):
@@ -126,7 +100,7 @@ def test_objects_that_share_a_name_stay_apart():
     configs = [choose("levy", {"exponent": exponent}) for exponent in (1, 1.5)]
     given = {"objective.function": functions, "optimizer": configs}
     axes = {key: Axis.listing(values, "swept") for key, values in given.items()}
-    request = interpret(list(OBJECTIVE[1:]), axes)
+    request = interpret(list(OBJECTIVE[1:3]), axes)
     groups = planned(request.recipe).plan.groups
     assert [(group.labels["case"], group.labels["optimizer"]) for group in groups] == [
         (f"<lambda> {case}", f"levy {optimizer}") for optimizer in (1, 2) for case in (1, 2)

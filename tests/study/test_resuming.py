@@ -15,7 +15,7 @@ from ffjax.study import search
 from tests.cli.harness import DEFAULTS, SWARM, UNITS, rows, snapshot, start, wait, write_fleet
 
 STUDY = (*SWARM, "runs=6")
-LONG = (*SWARM, "runs=100000")
+LONG = (*SWARM, "runs=20000")
 
 
 def same_results(one, other):

@@ -68,6 +68,21 @@ def test_many_scenarios_share_one_folder_and_each_costs_the_same_alone(solve, ff
     assert ffjax("report", "out").status == 0
 
 
+def test_a_plan_on_samples_is_verified_and_tested_on_others(solve, ffjax):
+    keys = "sample.count=3", "sample.demand=0.1", "model.unserved_cost=500", "model.surplus_cost=50"
+    assert solve("method=milp", *keys).status == 0
+    checked = ffjax("verify", "fleet", "out/dispatch.parquet", *keys)
+    assert checked.status == 0 and f"cost {result()['cost']:.4f}" in checked.out
+    assert ffjax("verify", "fleet", "out/dispatch.parquet", *keys, "sample.seed=1").status == 1
+
+    swept = "-m", "method=milp", "commitment=out", "sample.seed=0,1", "output=tested"
+    assert solve(*keys, *swept).status == 0
+    same, other = ResultFolder("tested").groups()
+    assert same.result()["cost"] == pytest.approx(result()["cost"]) != other.result()["cost"]
+    assert rows(other.path / "commitment.csv") == rows("out/commitment.csv")
+    assert (other.case().fixed >= 0).all() and len(other.case().scenarios) == 3
+
+
 def test_a_pattern_is_a_sweep_of_the_cases_that_it_matches(solve):
     for name in ("days/b ${x}", "days/a", "days/c[1]", "other"):
         write_fleet(name)

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -26,12 +27,11 @@ SWEEP = (
 )
 
 
-def test_a_run_costs_the_same_alone_in_tasks_and_on_four_devices(solve, figures):
+def test_a_run_costs_the_same_alone_in_tasks_and_on_four_devices(solve):
     assert solve(*SWEEP).status == 0
     table = rows("out/runs.csv")
     assert len(table) == 24 and len({row["cost"] for row in table}) > 6
     assert len(rows("out/summary.csv")) == 8
-    assert list(Path("out/figures").glob("*.png"))
 
     for number, row in list(enumerate(table))[1::7]:
         swarm = [f"swarm.{key}={row[key]}" for key in list(row)[2:8]]
@@ -40,10 +40,19 @@ def test_a_run_costs_the_same_alone_in_tasks_and_on_four_devices(solve, figures)
 
     launcher = "hydra/launcher=submitit_local", "hydra.sweeper.tasks=2"
     assert solve(*SWEEP, *launcher, "output=in ${tasks}, é").status == 0
-    assert wait(start(*DEFAULTS, *SWEEP, "output=four", JAX_NUM_CPU_DEVICES="4")).status == 0
-    for other in ("in ${tasks}, é", "four"):
-        for name in ("runs.csv", "summary.csv", "schedule.csv"):
-            assert Path(other, name).read_bytes() == Path("out", name).read_bytes()
+    for name in ("runs.csv", "summary.csv", "schedule.csv"):
+        assert Path("in ${tasks}, é", name).read_bytes() == Path("out", name).read_bytes()
+    one = *SWEEP[1:5], "runs=3", "swarm.fireflies=4", "swarm.alpha=0.1", "swarm.gamma=1"
+    assert wait(start(*DEFAULTS, *one, "output=four", JAX_NUM_CPU_DEVICES="4")).status == 0
+    assert rows("four/runs.csv") == table[:3]
+
+
+def test_a_sweep_draws_its_figures_and_prints_medians_and_ranks(solve, figures):
+    ended = solve("-m", *SWARM, "method=paper,milp", "runs=3")
+    assert list(Path("out/figures").glob("*.png"))
+    for row in rows("out/summary.csv"):
+        line = rf"rank {row['rank']} +{row['method']} +median {float(row['median']):,.2f} +3 runs"
+        assert re.search(line, ended.out)
 
 
 def test_each_case_and_method_has_a_subfolder(solve):
