@@ -22,6 +22,7 @@ from ffjax.cli.solve import solve
 from ffjax.errors import InputError
 from ffjax.optimizers import choose
 from ffjax.results import ResultFolder
+from ffjax.results.folder import dotted
 from ffjax.study.preparation import Study
 from ffjax.study.run import StudyAccount
 from ffjax.study.settings import LISTS, is_key, is_tunable
@@ -50,7 +51,7 @@ def sweep(
     began = time.monotonic()
     words = ["-m", *(["--config-dir", os.fspath(config_dir)] if config_dir else [])]
     given: dict[str, Axis] = {}
-    for key, value in settings.items():
+    for key, value in dotted(settings, whole=["optimizer"]).items():
         values, is_swept = _values(key, value)
         are_names = all(isinstance(v, str) and not set(v) & set(":.") for v in values)
         is_group = key == "optimizer" and are_names

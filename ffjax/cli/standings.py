@@ -5,15 +5,18 @@ from __future__ import annotations
 import csv
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
+from ffjax.analysis.comparison import comparisons
 from ffjax.analysis.summary import Instance, summarise, varying_keys
-from ffjax.analysis.wording import amount, counted, setting_label, shown
+from ffjax.analysis.wording import amount, counted, setting_label
 from ffjax.cli import summary
 from ffjax.cli.terminal import say, warn
 from ffjax.errors import NoScheduleError
 from ffjax.io.findings import listing
 from ffjax.results import ResultFolder
+from ffjax.results.folder import is_problem_key
 from ffjax.results.trials import BEST, IMPORTANCES, TRIALS, VALIDATION_TABLE
 from ffjax.study.plan import Plan
 from ffjax.study.run import StudyAccount
@@ -24,50 +27,35 @@ MOST_SETTINGS, MOST_PROBLEMS = 10, 6
 
 def tell_of_sweep(folder: ResultFolder) -> None:
     """Print each setting's median and rank on each problem, and the mean ranks across problems."""
-    if not folder.swept_keys:
+    if all(map(is_problem_key, folder.swept_keys)):
         return
     instances = summarise(folder)
     compared = [instance for instance in instances if len(instance.settings) > 1]
-    if compared and len(compared) <= MOST_PROBLEMS:
-        for instance in compared:
-            say(f"Medians and ranks on {instance.name}")
-            say("\n".join(_medians(folder, instance)))
-    if compared and any(not setting.is_control for setting in compared[0].settings):
-        from ffjax.analysis.comparison import comparisons
-
-        for comparison in comparisons(folder, instances):
-            if comparison.caveat:
-                say(comparison.caveat)
-            if (count := len(comparison.problems)) > 1:
-                say(f"Mean ranks over {count:,} problems{comparison.scope}")
-                ranks = comparison.ranks()["mean_rank"].items()
-                say("\n".join(_clipped([(f"{rank:.2f}", str(name)) for name, rank in ranks])))
+    across = comparisons(folder, instances) if compared else []
+    for caveat in dict.fromkeys(filter(None, (comparison.caveat for comparison in across))):
+        say(caveat)
+    for instance in [] if across and len(compared) > MOST_PROBLEMS else compared[:MOST_PROBLEMS]:
+        say(f"Medians and ranks on {instance.name}")
+        say("\n".join(_medians(folder, instance)))
+    for comparison in (own for own in across if len(own.problems) > 1):
+        say(f"Mean ranks over {len(comparison.problems):,} problems{comparison.scope}")
+        ranks = comparison.ranks()["mean_rank"].items()
+        say("\n".join(_clipped([(f"{rank:.2f}", str(name)) for name, rank in ranks])))
 
 
 def tell_of_tuning(plan: Plan, folder: ResultFolder, account: StudyAccount, began: float) -> int:
     """Print the best trial, what mattered and the validation, and return the exit status."""
-    assert folder.tuning is not None
     trials = _rows(folder.path / TRIALS)
     best = min(trials, key=lambda row: int(row["rank"]))
-    keys = list(best)[2 : list(best).index("runs")]
-    values = (
-        f"{key}={shown(float(x)) if key in folder.tuning['keys'] and x[0].isdigit() else x}"
-        for key in keys
-        if (x := best[key])
-    )
-    lines = [
-        ("best", " ".join(values)),
-        ("median", f"{amount(float(best['median']))} over its runs"),
-    ]
+    keys = list(best)[2 : list(best).index("runs")]  # those after `trial` and `round`
+    lines = [("best", " ".join(f"{key}={_short(best[key])}" for key in keys if best[key]))]
+    lines.append(("median", f"{amount(float(best['median']))} over its runs"))
     shares = [
-        row
+        f"{row['key']} {float(row['importance']):.0%}"
         for row in _rows(folder.path / IMPORTANCES)
-        if all(row[key] == best[key] for key in row.keys() - {"key", "importance"})
+        if all(row[key] == best[key] for key in keys if key in row)
     ]
-    if len(shares) > 1:
-        lines.append(
-            ("importance", ", ".join(f"{r['key']} {float(r['importance']):.0%}" for r in shares))
-        )
+    lines += [("importance", ", ".join(shares))] if len(shares) > 1 else []
     for row in _rows(folder.path / VALIDATION_TABLE)[:MOST_SETTINGS]:
         test = f", p = {float(row['p_value']):.2g}" if row["p_value"] else ""
         medians = f"{amount(float(row['tuned']))} tuned, {amount(float(row['default']))} by default"
@@ -110,6 +98,13 @@ def _clipped(rows: Sequence[Iterable[str]]) -> list[str]:
     lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows[:MOST_SETTINGS]]
     more = len(rows) - MOST_SETTINGS
     return [*lines, f"  and {more:,} more"] if more > 0 else lines
+
+
+def _short(cell: str) -> str:
+    """A fraction to four digits, and anything else as it is."""
+    with suppress(ValueError):
+        return cell if cell.isdecimal() else f"{float(cell):.4g}"
+    return cell
 
 
 def _rows(path: Path) -> list[dict[str, str]]:

@@ -15,7 +15,7 @@ from ffjax.results.folder import dotted
 from ffjax.results.trials import VALIDATION
 from ffjax.study.keeping import kept_recipe
 from ffjax.study.recipe import OF_THE_COMMAND, Recipe
-from ffjax.study.sources import ReadCase
+from ffjax.study.sources import ReadCase, name_of
 
 
 def recipe_of(folder: ResultFolder, top: Path | None = None) -> Recipe:
@@ -25,7 +25,9 @@ def recipe_of(folder: ResultFolder, top: Path | None = None) -> Recipe:
     recipe = kept_recipe(folder, top)
     if folder.tuning and (folder.path / VALIDATION).is_dir():
         unseen = kept_recipe(ResultFolder(folder.path / VALIDATION)).found
-        recipe = replace(recipe, found={**unseen, **recipe.found})
+        # A case that was given as an object is listed in `tune.validate` by its name.
+        named = {(key, name_of(given)): copy for (key, given), copy in unseen.items()}
+        recipe = replace(recipe, found={**named, **recipe.found})
     return recipe
 
 

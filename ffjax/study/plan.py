@@ -303,6 +303,11 @@ class _Planner:
         )
         case, remarks = variant.apply(plain, scenario), variant.remarks(plain, scenario)
         if shared.baseline is not None:
+            if case.scenarios:
+                raise InputError(
+                    f"baseline= takes one schedule, and {case.name} has scenarios. To price "
+                    f"another plan on them, solve the case with commitment={shared.baseline}"
+                )
             window = shared.periods is not None
             baseline, more = io.read_schedule(shared.baseline, case, window=window)
             notes += more

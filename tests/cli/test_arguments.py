@@ -117,6 +117,7 @@ def test_a_tilde_is_home(solve, tmp_path, monkeypatch):
         ("method=paper swarm.fireflies=9 swarm.evaluations=8", "one generation"),
         ("method=paper record=population swarm.iterations=9999 runs=999", "limit"),
         ("sample.demand=0.1", "sample.count"),
+        ("sample.count=2 baseline=plan.csv", "commitment=plan.csv"),
         ("commit=twice", "once, each"),
         ("commitment=absent.csv", "absent.csv"),
         ("-m strict=true,false", "cannot be swept"),

@@ -8,7 +8,7 @@ import yaml
 
 from ffjax.cli.compose import conf_folder
 from ffjax.cli.interpret import interpret
-from ffjax.optimizers import DEFAULTS
+from ffjax.optimizers import param_names
 from ffjax.study.preparation import planned
 from tests.cli.harness import DEFAULTS as PLAIN
 from tests.cli.harness import SWARM, result, rows
@@ -44,7 +44,7 @@ def test_every_config_composes_and_plans(ffjax, file):
         return
     if group == "optimizer":  # tests/optimizers runs each
         config = yaml.safe_load(ffjax(*words[1:], "--cfg", "job").out)["optimizer"]
-        assert config == {"name": option, "params": dict.fromkeys(DEFAULTS[option])}
+        assert config == {"name": option, "params": dict.fromkeys(param_names(option))}
         return
     groups = planned(interpret(words).recipe).plan.groups
     skipped = {(g.labels["case"], g.labels["method"]) for g in groups if not g.runs}

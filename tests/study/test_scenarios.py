@@ -72,7 +72,7 @@ def test_a_plan_on_samples_is_verified_and_tested_on_others(solve, ffjax):
     keys = "sample.count=3", "sample.demand=0.1", "model.unserved_cost=500", "model.surplus_cost=50"
     assert solve("method=milp", *keys).status == 0
     checked = ffjax("verify", "fleet", "out/dispatch.parquet", *keys)
-    assert checked.status == 0 and f"cost {result()['cost']:.4f}" in checked.out
+    assert checked.status == 0 and f"cost {result()['cost']:.6f}" in checked.out
     assert ffjax("verify", "fleet", "out/dispatch.parquet", *keys, "sample.seed=1").status == 1
 
     swept = "-m", "method=milp", "commitment=out", "sample.seed=0,1", "output=tested"
