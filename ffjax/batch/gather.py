@@ -17,10 +17,12 @@ import jax
 
 from ffjax.batch.program import Named
 from ffjax.batch.runner import is_out_of_memory
-from ffjax.batch.trees import signature, stack, take
+from ffjax.batch.trees import signature, size, stack, take
 
 Call = Callable[..., Any]
 """`Runner.call`: (function, static, *arrays) -> NumPy arrays."""
+PADDED_BYTES = 2**26
+"""The largest arguments of a call that is padded to an earlier call's width."""
 
 
 @dataclass
@@ -36,6 +38,7 @@ class Gathering:
     def __init__(self, threads: int) -> None:
         self._working = threads
         self._requests: dict[tuple[Any, Any, Hashable], list[_Request]] = {}
+        self._widths: dict[tuple[Any, Any, Hashable], int] = {}
         self._lock = threading.Lock()
 
     def call(self, call: Call, function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
@@ -53,9 +56,9 @@ class Gathering:
                 return
             due, self._requests = self._requests, {}
             self._working = sum(map(len, due.values()))
-        for (function, static, _), requests in due.items():
+        for kind, requests in due.items():
             try:
-                answers = _together(function, static, requests)
+                answers = _together(*kind[:2], requests, self._width(kind, requests))
             except BaseException as error:  # or the other threads would wait for ever
                 for request in requests:
                     request.answer.set_exception(error)
@@ -63,22 +66,34 @@ class Gathering:
                 for request, answer in zip(requests, answers, strict=True):
                     request.answer.set_result(answer)
 
+    def _width(self, kind: tuple[Any, Any, Hashable], requests: list[_Request]) -> int:
+        """A power of four, and if the arguments are small no less than that of earlier like calls.
 
-def _together(function: Callable[..., Any], static: Any, requests: list[_Request]) -> list[Any]:
+        Threads end at different rounds, and each new width would be another compilation.
+        """
+        width = 4 ** -(-(len(requests) - 1).bit_length() // 2)
+        with self._lock:
+            if self._widths.get(kind, 0) * size(requests[0].arrays) <= PADDED_BYTES:
+                width = max(width, self._widths.get(kind, 0))
+            self._widths[kind] = width
+        return width
+
+
+def _together(
+    function: Callable[..., Any], static: Any, requests: list[_Request], width: int
+) -> list[Any]:
     call, count = requests[0].call, len(requests)
-    if count == 1:
+    if width == 1:
         return [call(function, static, *requests[0].arrays)]
-    # Widths are powers of four, so that few programs are compiled.
-    width = 4 ** -(-(count - 1).bit_length() // 2)
     padded = stack([requests[min(at, count - 1)].arrays for at in range(width)])
     try:
         answers = call(_vmapped, (Named(function), static), *padded)
     except Exception as error:
         if not is_out_of_memory(error):
             raise
-        size = width // 4
-        parts = (requests[at : at + size] for at in range(0, count, size))
-        return [answer for part in parts for answer in _together(function, static, part)]
+        width //= 4
+        parts = (requests[at : at + width] for at in range(0, count, width))
+        return [answer for part in parts for answer in _together(function, static, part, width)]
     return [take(answers, at) for at in range(count)]
 
 
