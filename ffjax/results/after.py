@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -82,7 +83,9 @@ def _group(path: str) -> Group:
     except InputError as error:
         try:  # one group's subfolder
             folder = ResultFolder(f"{path}/..")
-            groups = [group for group in folder.groups() if group.path.samefile(path)]
+            groups = [
+                group for group in folder.groups() if group.path.resolve() == Path(path).resolve()
+            ]
         except (InputError, OSError):
             groups = []
         if not groups:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from ffjax import check
 from ffjax.errors import InputError
 from ffjax.io.findings import listing
-from ffjax.model import Case, Constraint, RampRule, Reservoir, Schedule, Storage, Unit
+from ffjax.model import Case, Constraint, RampRule, Reservoir, Schedule, Storage, Term, Unit
 from ffjax.results.sums import sums_under_way, what_is_left
 
 TICK_MINUTES = 5
@@ -33,8 +33,8 @@ class CarriedState:
     """hm³ in each reservoir."""
     released: dict[str, list[float]]
     """The m³/s that are still on their way from each reservoir, by tick, oldest first."""
-    hydro: dict[str, float] = field(default_factory=dict)
-    """The last output of each reservoir that has a ramp limit, in MW."""
+    hydro: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The last output of each reservoir that has a ramp limit, and what was available, in MW."""
 
     # The rest is set where the same case goes on, as in a re-plan or a rolling horizon.
     opening: dict[str, float] | None = None
@@ -75,7 +75,7 @@ class CarriedState:
             released[reservoir.name] = under_way.repeat(case.step_minutes // TICK_MINUTES).tolist()
         outputs = schedule.power[periods - 1, case.columns.reservoirs].tolist()
         hydro = {
-            reservoir.name: power
+            reservoir.name: (power, _available(reservoir, periods - 1))
             for reservoir, power in zip(case.reservoirs, outputs, strict=True)
             if min(reservoir.ramp_up, reservoir.ramp_down) < math.inf
         }
@@ -129,6 +129,7 @@ class CarriedState:
             ),
             storage=tuple(map(self._store, case.storage)),
             reservoirs=tuple(self._reservoir(r, case.step_minutes) for r in case.reservoirs),
+            constraints=(*case.constraints, *self._lone_ramps(case)),
         )
 
     def require_fit(self, case: Case, source: str) -> None:
@@ -199,8 +200,27 @@ class CarriedState:
         history = np.r_[[reservoir.initial_flow] * ticks, self.released[reservoir.name]]
         by_period = history[len(history) - ticks :].reshape(-1, step_minutes // TICK_MINUTES)
         released = tuple(by_period.mean(axis=1).tolist())
-        power = self.hydro.get(reservoir.name)
+        power, before = self.hydro.get(reservoir.name, (None, None))
+        power = power if before == _available(reservoir, 0) else None
         return replace(reservoir, volume_initial=volume, released=released, initial_power=power)
+
+    def _lone_ramps(self, case: Case) -> Iterator[Constraint]:
+        """A change in what is available lifts one of a reservoir's ramp limits. An initial power
+        would impose both, so the other becomes a constraint on the first period."""
+        first, hours = case.first_period, case.step_hours
+        for plant in (plant for plant in case.reservoirs if plant.name in self.hydro):
+            (power, before), now = self.hydro[plant.name], _available(plant, 0)
+            row = Constraint(f"ramp of {plant.name}", "period", (Term(plant.name),))
+            row = replace(row, first_period=first, last_period=first)
+            if now > before and (least := power - plant.ramp_down * hours) > 0:
+                yield replace(row, at_least=least)
+            if now < before and (most := power + plant.ramp_up * hours) < now:
+                yield replace(row, at_most=most)
+
+
+def _available(reservoir: Reservoir, period: int) -> float:
+    cap = math.inf if reservoir.available is None else float(reservoir.available[period])
+    return min(reservoir.p_max, cap)
 
 
 def _counted_on(

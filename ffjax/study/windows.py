@@ -115,6 +115,7 @@ class RollingWindows:
                     for at, plant in enumerate(case.reservoirs)
                 ),
             )
+        rows += [(None, row) for row in case.constraints]  # those of the state
         case = replace(case, constraints=tuple(row for _, row in rows))
         return Window(case, [at for at, _ in rows])
 

@@ -8,22 +8,36 @@ import pytest
 from ffjax.cli import main
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
+STEPS = re.compile(r"\n(\w+/\S+):\n\n```\w+\n(.*?)```|```sh\n(.*?)```", re.DOTALL)
+FEWER = {"sample.count=50": "sample.count=2", "sample.count=1000": "sample.count=5"}
 
 
-def test_the_tutorials_commands_work_as_printed(tmp_path, monkeypatch, capsys):
+def quick(words):
+    """With few samples, and with HiGHS where the swarm would compile for another shape."""
+    words = [FEWER.get(word, word) for word in words]
+    if words[0] in ("case=system", "case=export") or "sample.demand=0.05" in words:
+        words += ["method=milp", "gap=0.02", "tracking=none"]
+    return words
+
+
+def test_the_tutorials_commands_work(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    page = TUTORIAL.read_text(encoding="utf-8")
-    for name, content in re.findall(r"\n(export/\S+):\n\n```\w+\n(.*?)```", page, re.DOTALL):
-        Path(name).parent.mkdir(exist_ok=True)
-        Path(name).write_text(content, encoding="utf-8")
-    blocks = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
-    for line in "".join(blocks).splitlines():
-        program, *words = shlex.split(line)
-        assert program == "ffjax" and main(words) == 0, line
+    for name, content, commands in STEPS.findall(TUTORIAL.read_text(encoding="utf-8")):
+        if name:
+            Path(name).parent.mkdir(exist_ok=True)
+            Path(name).write_text(content, encoding="utf-8")
+        for line in commands.splitlines():
+            program, *words = shlex.split(line)
+            assert program == "ffjax" and main(quick(words)) == 0, line
     assert "Warning" not in "".join(capsys.readouterr())
-    for name in ("plan/report.html", "plan/schedule.xlsx", "compared/report.html", "mlflow.db"):
+    for name in ("plan/report.html", "plan/schedule.xlsx", "tested/report.html", "mlflow.db"):
         assert Path(name).exists()
-    # Both run in hour 2, and the dearer one starts for it: 220 MWh at 28, 40 at 47, and 500.
-    assert json.loads(Path("today/result.json").read_text())["cost"] == pytest.approx(8_540)
-    comparison = json.loads(Path("compared/result.json").read_text())["baseline"]
+
+    def result(folder):
+        return json.loads(Path(folder, "result.json").read_text())
+
+    # Both run in hour 2, and the steam unit starts for it: 220 MWh at 28, 40 at 47, and 500.
+    assert result("today")["cost"] == pytest.approx(8_540)
+    comparison = result("compared")["baseline"]
     assert comparison["baseline_feasible"] and comparison["saving"] > 0
+    assert result("replan")["periods"] == [11, 24] and result("tested")["risk"]["cvar"] > 0

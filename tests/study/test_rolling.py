@@ -12,6 +12,7 @@ from ffjax.study.rolling import Rolling
 from tests.cli.harness import SWARM, result, rows, write_fleet
 from tests.truth import make_case, random_case
 
+FAULTS = Path(__file__).parent / "faults"
 SLOW_TO_RESTART = """unit,p_min,p_max,cost_linear,start_cost,min_up,min_down,initial_hours
 A,20,100,10,1000,1,4,10
 B,0,100,50,,,,
@@ -208,3 +209,48 @@ def test_a_leaking_store_stays_within_reach_of_its_final_energy(solve):
         "unit,p_max,energy_max,energy_initial,energy_final,standing_loss\nbattery,10,60,0,50,0.1\n"
     )
     assert solve("method=milp", "horizon=2").status == 0
+
+
+def test_water_is_kept_for_a_drought(solve):
+    ended = solve(f"case={FAULTS / 'drought-rolling'}", "method=milp", "horizon=24", "lookahead=24")
+    assert "844,400.00 of money spent" in ended.out and "200,000.00 for the water used" in ended.out
+    assert result()["cost"] == pytest.approx(1_044_400) == result()["bound"]
+    assert result()["unserved"] == pytest.approx(0, abs=1e-6)
+    assert float(rows("out/water_values.csv")[0]["value"]) == pytest.approx(50_000)
+
+
+def test_a_case_with_too_little_water_is_proven_infeasible_before_any_window(solve):
+    write_fleet(units="unit,p_max,cost_linear\ngas,100,10\n", demand=demand([110] * 8))
+    Path("fleet/reservoirs.csv").write_text(
+        "unit,p_max,productivity,volume_max,volume_initial,volume_final\ndam,30,3.6,1,0.05,0\n"
+    )
+    ended = solve("method=milp", "horizon=2")
+    assert ended.status == 3 and result()["status"] == "infeasible" and "demand" in ended.err
+
+
+@pytest.mark.parametrize("keys", ["horizon=6 lookahead=6", "horizon=9"])
+def test_constraints_outages_and_hydro_limits_hold_across_windows(solve, keys):
+    """Three-hour periods over three days. Coal is cheap and rationed, by the day and in all."""
+    units = "unit,p_min,p_max,cost_linear\ncoal,0,100,10\ngas,0,150,30\noil,5,50,90\n"
+    write_fleet(units=units, demand=demand(days(3, 8)))
+    tables = {
+        "settings": "setting,value\nstep_minutes,180\n",
+        "constraints": "constraint,over,at_least,at_most\nmine,day,,1500\nstock,case,,4000\n"
+        "contract,case,300,\n",
+        "terms": "constraint,unit\nmine,coal\nstock,coal\ncontract,oil\n",
+        "commitment": "unit,first_period,last_period,on\noil,6,7,1\n",
+        "availability": "unit,first_period,last_period,available\ndam,4,6,0\npond,10,13,2\n",
+        "reservoirs": "unit,p_max,productivity,volume_max,volume_initial,ramp_up,ramp_down\n"
+        "dam,40,3.6,1,0.5,3,3\n",
+        "water_curves": "unit,volume,value\ndam,0,50000\ndam,0.3,20000\n",
+        "storage": "unit,p_max,energy_max,energy_initial\npond,10,90,40\n",
+        "inflows": "period,dam,pond\n" + "".join(f"{t},3,2\n" for t in range(1, 25)),
+    }
+    for name, text in tables.items():
+        Path(f"fleet/{name}.csv").write_text(text)
+    assert solve("method=milp", *keys.split()).status == 0
+    best = package.solve(package.load_case("fleet"), "milp").cost
+    assert result()["bound"] - 1e-6 <= best <= result()["cost"] + 1e-6 < 1.01 * best
+    sums = [(r["constraint"], r["period"], r["price"]) for r in rows("out/constraint_values.csv")]
+    assert [own[:2] for own in sums[2:4]] == [("mine", "24"), ("stock", "24")]
+    assert float(sums[3][2]) == pytest.approx(20)
