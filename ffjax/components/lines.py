@@ -35,6 +35,9 @@ class LineLimit(NamedTuple):
     sign: int
     """1 limits the flow from `from_bus`, and -1 the flow to it."""
 
+    def __deepcopy__(self, memo: dict[int, object]) -> LineLimit:
+        return self
+
 
 def overload_prices(case: Case) -> Float[np.ndarray, " line"]:
     """Of a MW over the limit for a period: the line's own, else the case's, else NaN."""

@@ -72,17 +72,17 @@ def generate(
     # Without start costs and ramps the first prices are nearly right.
     spread = settings.price_spread / (1 if units.mode_count > 1 or units.start_costs else 12)
     responses = _responses(units, point)
-    on, start_cost = plan(_lane_costs(units, point, responses, spread))
+    on, _ = plan(_lane_costs(units, point, responses, spread))
     share = on[:, 0, :count]
     result = Generated(
         _bound(units, point, responses), tuple(point), share * 1.0, share[None], limits, starts
     )
 
-    master = Master(scenarios, units, on[:, 0, :count], start_cost[0, :count], penalty, starts)
+    master = Master(scenarios, units, share, penalty, starts, settings.master_periods)
     bound, objective, last = result.bound, math.inf, None
     for number in range(1, settings.master_rounds + 1):
         # The first plans answer other prices, so they prove nothing about the master's.
-        added = master.add_plans(on[..., :count], start_cost[:, :count]) or number == 1
+        added = master.add_plans(on[..., :count]) or number == 1
         if (solution := master.solve(soon)) is None:
             break
         point = master.multipliers(solution)
@@ -97,11 +97,21 @@ def generate(
         if not master.refine(solution.values) and (abs(gap) < tolerance or not added):
             break
         spread = min(0.7 * spread, max(3 * gap, 0.002))
-        on, start_cost = plan(_lane_costs(units, point, responses, spread))
+        on, _ = plan(_lane_costs(units, point, responses, spread))
     if last is None:
         return result
     share, roundings = master.share(last.values), master.roundings(last.values)
-    return Generated(bound, tuple(point), share, roundings, limits, starts)
+    return Generated(
+        bound, tuple(point), share, _nearest_plans(units, roundings, plan), limits, starts
+    )
+
+
+def _nearest_plans(units: Units, wanted: np.ndarray, plan: Planner) -> np.ndarray:
+    """For each commitment, the plans that keep the units' rules and differ from it the least."""
+    weight = 10 * (np.abs(units.rules.off.switch_cost).max(axis=0) + 1)
+    lanes = units.padded(wanted)[np.arange(len(SPREAD)) % len(wanted)].swapaxes(0, 1)
+    on, _ = plan(single(np.array([np.where(lanes, -weight, weight)] * units.mode_count)))
+    return on.swapaxes(0, 1)[: len(wanted), :, : wanted.shape[2]]
 
 
 def _responses(units: Units, point: list[Multipliers]) -> list[Response]:

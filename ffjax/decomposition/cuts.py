@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 from ffjax.components.duals import Duals, UnitPrices
 from ffjax.decomposition import plans
 from ffjax.decomposition.response import RampPrices, respond
-from ffjax.decomposition.units import Units
+from ffjax.decomposition.units import Units, single
 
 
 class Multipliers(NamedTuple):
@@ -47,7 +47,7 @@ class Cut(NamedTuple):
     terms: Float[np.ndarray, "mode period unit"]
 
     def at(self, where: Bool[np.ndarray, "mode period unit"]) -> Float[np.ndarray, " period"]:
-        return self.constant + np.einsum("mtu,mtu->t", self.terms, where)
+        return self.constant + np.einsum("mtu,mtu->t", self.terms, where, dtype=float)
 
     def bound(self, units: Units) -> float:
         """Its least value over all commitments."""
@@ -55,8 +55,14 @@ class Cut(NamedTuple):
 
 
 def cut_of(units: Units, point: Point) -> Cut:
-    """The mean of the scenarios' cuts, as in the L-shaped method."""
+    """The mean of the scenarios' cuts, as in the L-shaped method.
+
+    Its terms have the precision of the units' offers.
+    """
+    rounded = single if units.offers[0].base.dtype == np.float32 else lambda prices: prices
     pairs = zip(units.offers, point, strict=True)
-    terms = units.mean(respond(fleet, own.prices(units), own.ramps).cost for fleet, own in pairs)
+    terms = units.mean(
+        respond(fleet, *rounded((own.prices(units), own.ramps))).cost for fleet, own in pairs
+    )
     constant = units.mean(own.duals.constant for own in point)
     return Cut(constant + units.owed / len(constant), terms)

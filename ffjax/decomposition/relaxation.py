@@ -55,6 +55,11 @@ class Relaxation:
     """That of `point`. Its terms are the units' reduced costs."""
 
     @cached_property
+    def rounded(self) -> Units:
+        """With the offers in float32, which is enough for the search's cuts, and twice as quick."""
+        return self.units._replace(offers=single(self.units.offers))
+
+    @cached_property
     def mixed(self) -> Bool[np.ndarray, " unit"]:
         """The units that mix plans."""
         return np.logical_or.reduce(np.abs(self.share - 0.5) < 0.48)

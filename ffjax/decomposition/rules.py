@@ -104,7 +104,8 @@ def of(scenarios: list[Case], least_depth: int = 1) -> Rules:
     depth_on = max(within(fleet.min_up[optional]), within(fleet.max_up) + 1, least_depth)
     depth_off = max(within(fleet.min_down[optional]), within(costs.start_categories(fleet)[0]))
     # Deeper than needed is as right, and lets like fleets share a compiled program.
-    depth_on, depth_off = (min(depth + -depth % 4, periods + 1) for depth in (depth_on, depth_off))
+    least = 12 if len(free) <= 32 else 0
+    depth_on, depth_off = (min(max(d + -d % 4, least), periods + 1) for d in (depth_on, depth_off))
     first_start = start_cost(boundary + np.where(free, np.inf, -fleet.initial_hours))
     return Rules(
         on=Durations(
@@ -124,10 +125,16 @@ def of(scenarios: list[Case], least_depth: int = 1) -> Rules:
 
 def start_cost(rules: Rules, on: Bool[np.ndarray, "period unit"]) -> Float[np.ndarray, " unit"]:
     """What each unit pays for the starts of a plan that keeps its rules."""
+    return start_costs(rules, on).sum(axis=0)
+
+
+def start_costs(
+    rules: Rules, on: Bool[np.ndarray, "period unit"]
+) -> Float[np.ndarray, "period unit"]:
     boundary = np.arange(len(on))[:, None]
     last_on = np.maximum.accumulate(np.where(on, boundary, -1), axis=0)
     previous = np.vstack([np.full_like(last_on[:1], -1), last_on[:-1]])
     length = np.clip(boundary - previous - 2, 0, len(rules.off.switch_cost) - 1)
     later = np.take_along_axis(rules.off.switch_cost, length, axis=0) * (previous < boundary - 1)
     opening = (previous < 0) & np.isfinite(rules.off.opening[:-1])
-    return (np.where(opening, rules.off.opening[:-1], later) * on).sum(axis=0)
+    return np.where(opening, rules.off.opening[:-1], later) * on

@@ -25,24 +25,28 @@ class SearchSettings:
     price_spread: float = _setting(
         0.06, 0, 10, "the share by which prices vary for the first plans"
     )
+    master_periods: int = _setting(
+        72, 1, 10**6, "the most periods over which a plan is mixed whole"
+    )
     slack_price: float = _setting(2e3, 1, 1e9, "an LP's cost of a missed MW, in typical prices")
 
-    free_units: int = _setting(64, 1, 10**4, "the units whose plans a swarm may change")
-    trial_prices: int = _setting(10, 2, 256, "the prices at which each period's cost is estimated")
+    free_units: int = _setting(48, 1, 10**4, "the units whose plans a swarm may change")
+    trial_prices: int = _setting(8, 2, 256, "the prices at which each period's cost is estimated")
     miss_price: float = _setting(30.0, 0.01, 1e6, "the descent's cost of a missed MW, likewise")
     descent_rounds: int = _setting(3, 1, 20, "the rounds of descent in one evaluation")
 
-    rounds: int = _setting(30, 0, 10**4, "the most swarm runs after the first")
+    rounds: int = _setting(60, 0, 10**4, "the most swarm runs after the first")
+    work: int = _setting(120_000, 1, 10**12, "the rounds times periods, modes and free units")
     round_iterations: int = _setting(12, 1, 10**5, "the iterations of each of those")
     patience: int = _setting(2, 1, 10**4, "the rounds in a row that may promise no gain")
     finalists: int = _setting(3, 1, 5000, "the most commitments that are dispatched after a round")
     good_gap: float = _setting(4e-4, 0, 1, "the proven gap at which the rounds end")
+    good_margin: float = _setting(0.0, 0, 1e300, "the cost above the bound at which they end too")
     least_gain: float = _setting(
         5e-5, 0, 1, "the share of the cost that a gain must reach to count"
     )
     cuts: int = _setting(16, 1, 256, "the learned cuts that a period has room for")
-    memory: int = _setting(24, 1, 10**4, "the dispatches whose cuts outlast a new best commitment")
-    recentre: int = _setting(1, 0, 2, "whether the estimate follows the best dispatch's prices")
+    recentre: int = _setting(1, 0, 1, "whether the estimate follows the best dispatch's prices")
     period_cuts: int = _setting(
         1, 0, 1, "whether a dispatch also gives a cut for each period alone"
     )

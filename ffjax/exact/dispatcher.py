@@ -99,6 +99,9 @@ class Dispatcher:
         shared = case, costs.segments_of(case.fleet), case.reservoirs, *case.constraints
         return deepcopy(self, {id(part): part for part in shared})
 
+    def release(self) -> None:
+        self._lp.release()
+
     def _build(self, limits: Iterable[LineLimit]) -> None:
         self.program = LinearProgram()
         self.model = Model(self.program, self.case, self.penalty, limits)

@@ -46,6 +46,9 @@ class Entries(NamedTuple):
     column: Int[np.ndarray, " entry"]
     value: Float[np.ndarray, " entry"]
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Entries:
+        return self  # its arrays are never written to
+
     @classmethod
     def of(cls, where: Bool[np.ndarray, "..."], terms: Iterable[Term]) -> Entries:
         """The terms' coefficients, with a row from 0 up for each true element of `where`."""

@@ -54,6 +54,12 @@ class Simplex:
         twin._first_basis = (self._sent, self._highs.getBasis()) if started else self._first_basis
         return twin
 
+    def release(self) -> None:
+        """Free the memory in HiGHS until the next solve, and keep the basis."""
+        if "_highs" in vars(self):
+            self._first_basis = self._sent, self._highs.getBasis()
+            del self._highs
+
     @cached_property
     def _highs(self) -> Any:
         self._sent, basis = self._first_basis or (self._sent, None)

@@ -48,7 +48,7 @@ def encode(
         found = case.must_on[None], None
         if not _is_decided(case) and not case.scenarios:
             found = _candidates(case, runner, optimizer, settings, deadline)
-        return outputs.encode(case, *found, runner, optimizer)
+        return outputs.encode(case, *found, runner, optimizer, deadline)
     if _is_decided(case):
         return Decided.dispatched(case, deadline)
     if case.scenarios and len(case.scenarios) > settings.summary_scenarios:

@@ -14,6 +14,9 @@ from ffjax.decomposition.modes import masks, pick
 from ffjax.decomposition.plans import Plans
 from ffjax.decomposition.rules import Rules
 
+_SHORT_HORIZON = 96
+"""Up to so many periods a product that grows with their square is quicker than a scatter."""
+
 
 class FreeUnits(NamedTuple):
     """The units whose plans are searched, and the columns that price them.
@@ -166,12 +169,19 @@ def _spread(shape: DescentShape, units: FreeUnits, sums: Array, shared: bool = F
     if not shape.learned:
         return sums
     cost = _estimated(shape, units, sums)[:, None]
-    together = (units.blocks[:, None] == units.blocks[None]).astype(jnp.float32)
-    excess = sums[:, -shape.learned :] - cost
-    total = jnp.einsum("tsc,scf->tcf", together, excess, precision=lax.Precision.HIGHEST)
+    total = _block_sums(units.blocks, sums[:, -shape.learned :] - cost)
     if shared:
-        total /= together.sum(axis=1)[..., None]
+        total /= _block_sums(units.blocks, jnp.ones_like(total[..., :1]))
     return jnp.concatenate([sums[:, : -shape.learned], cost + total], axis=1)
+
+
+def _block_sums(blocks: Array, table: Array) -> Float[Array, "period learned n"]:
+    """For each period, the table's sum over its block. A block's number is its first period."""
+    if len(blocks) <= _SHORT_HORIZON:
+        together = (blocks[:, None] == blocks[None]).astype(jnp.float32)
+        return jnp.einsum("tsc,scf->tcf", together, table, precision=lax.Precision.HIGHEST)
+    place = blocks.astype(jnp.int32), jnp.arange(blocks.shape[1])[None]
+    return jnp.zeros_like(table).at[place].add(table)[place]
 
 
 def _steered(shape: DescentShape, units: FreeUnits, sums: list[Array], penalty: Array) -> Array:

@@ -50,6 +50,11 @@ class Dispatches:
             twin._dispatchers = [own.copy() for own in self._dispatchers]
         return twin
 
+    def release(self) -> None:
+        """Free the LPs' memory in HiGHS."""
+        for own in vars(self).get("_dispatchers", ()):
+            own.release()
+
     def __contains__(self, on: Commitment) -> bool:
         return np.packbits(on).tobytes() in self._seen
 
@@ -67,7 +72,9 @@ class Dispatches:
             point.append(
                 multipliers_of(units, dispatcher, own, on, bool(self._settings.shared_ramp_prices))
             )
-        lesson = Lesson(units.modes_of(on), tuple(point), cut_of(units, tuple(point)))
+        lesson = Lesson(
+            units.modes_of(on), tuple(point), cut_of(self._relaxation.rounded, tuple(point))
+        )
         self.lessons.append(lesson)
         misses = any(own.slack > SERVED_MW for own in found)
         objective = units.mean(own.objective if misses else own.cost for own in found)

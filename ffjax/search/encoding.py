@@ -26,6 +26,7 @@ from ffjax.problems.run import NO_LIMITS, Limits, Run
 from ffjax.problems.settings import settings_of
 from ffjax.search.decided import Decided
 from ffjax.search.loop import Loop
+from ffjax.search.master import MasterProblem
 from ffjax.search.reduced import ReducedProblem
 
 LAST_DISPATCH = 1.0
@@ -69,11 +70,11 @@ def _first_problem(
     case: Case, relaxation: Relaxation, settings: SearchSettings, deadline: float | None
 ) -> tuple[Loop, ReducedProblem]:
     """With a `deadline`, the relaxation's roundings are first dispatched for their cuts."""
+    loop = Loop(case, relaxation, settings)
     if is_separable(case):  # with no cuts to hold, there is room for more prices and units
-        loop = Loop(case, relaxation, settings, settings.trial_prices + settings.cuts // 2)
-        count = settings.free_units * (7 if relaxation.units.start_costs else 4) // 4
-        return loop, loop.problem(count, learns=False)
-    loop = Loop(case, relaxation, settings, settings.trial_prices)
+        master = MasterProblem(relaxation, settings, 2 * settings.trial_prices, cuts=0)
+        count = settings.free_units * (7 if relaxation.units.start_costs else 4) // 3
+        return loop, master.reduced(loop.dispatches, count)
     for on in () if deadline is None else relaxation.roundings:
         assert deadline is not None
         if loop.dispatches.best is None or time.monotonic() < deadline:
@@ -94,8 +95,9 @@ class CommitmentEncoding:
     ) -> None:
         self._case, self.relaxation, self._runner = case, relaxation, runner
         self._settings, self.bound = settings, relaxation.bound
-        loop, self.problem = _first_problem(case, relaxation, settings, deadline)
-        self._loop, self._copying = loop.copy(), threading.Lock()  # a copy takes no memory in HiGHS
+        self._loop, self.problem = _first_problem(case, relaxation, settings, deadline)
+        self._loop.dispatches.release()
+        self._copying = threading.Lock()
         self.start = (
             relaxation.starts[case.scenarios.likeliest if case.scenarios else 0]
             if relaxation.starts

@@ -42,7 +42,7 @@ class Estimate:
         penalty: float,
     ) -> None:
         self.relaxation, self.limits, self.base, self.penalty = relaxation, limits, base, penalty
-        self._units = units = relaxation.units
+        self._units, units = relaxation.rounded, relaxation.units
         self._tables, self._changes, constants = [], [], []
         where, offsets = units.modes_of(around), _offsets(relaxation, trials - 1)
         for fleet, own, probability in zip(units.offers, base, units.probability, strict=True):
@@ -51,13 +51,16 @@ class Estimate:
             change = _clearing_prices(fleet, tables, where, own.duals.supply, offsets)
             steepest = penalty / max(probability, 1e-9)
             change = np.c_[np.zeros(len(change)), change.clip(-steepest, steepest)]
-            self._tables.append(tables)
+            change = change.astype(np.float32)
+            self._tables.append(single(list(tables)))
             self._changes.append(change)
-            constants.append(own.duals.constant[:, None] + own.duals.supply.bill(change))
+            constants.append(
+                own.duals.constant[:, None] + own.duals.supply.bill(change.astype(float))
+            )
         self._constant = units.mean(constants) + units.owed / len(around)
         self.limit_prices = limits.prices(relaxation, base, self._changes)
         pairs = zip(relaxation.point, base, strict=True)
-        self.floor = cut_of(units, tuple(own.with_links_of(other) for own, other in pairs))
+        self.floor = cut_of(self._units, tuple(own.with_links_of(other) for own, other in pairs))
         """The relaxation's prices as a cut for each period alone."""
 
     def trial_costs(self, where: Modes) -> Float[np.ndarray, "period trial"]:
@@ -69,7 +72,9 @@ class Estimate:
         ):
             chosen = [np.einsum("mtu,mtu->tu", table[..., running], where) for table in tables]
             costs.append(
-                (_net_cost(only(running, fleet), chosen, change) * where.any(axis=0)).sum(axis=-1)
+                (_net_cost(only(running, fleet), chosen, change) * where.any(axis=0)).sum(
+                    axis=-1, dtype=float
+                )
             )
         return self._constant + self._units.mean(costs).T
 
@@ -88,8 +93,7 @@ class Estimate:
         """What each of these units adds to the trial costs, and then to the misses."""
         parts = zip(self._units.offers, self._tables, self._changes, strict=True)
         priced = self._units.mean(
-            _net_cost(*single((*only(free, (fleet, list(tables))), change)))
-            for fleet, tables, change in parts
+            _net_cost(*only(free, (fleet, tables)), change) for fleet, tables, change in parts
         )
         return np.concatenate([priced, -self.limits.terms[..., free]], dtype=np.float32)
 

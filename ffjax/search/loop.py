@@ -21,68 +21,48 @@ from ffjax.decomposition.settings import SearchSettings
 from ffjax.model import Case
 from ffjax.problems.run import Limits, Run, StoppedBy
 from ffjax.problems.settings import settings_of
-from ffjax.search import limits as period_limits
 from ffjax.search.dispatches import Commitment, Dispatches
-from ffjax.search.estimate import Estimate
-from ffjax.search.lessons import BlockCut, Lesson, blocks
-from ffjax.search.pool import Pool
-from ffjax.search.reduced import ReducedProblem, free_units, reduce
+from ffjax.search.master import MasterProblem
+from ffjax.search.reduced import ReducedProblem
 
-_MOST_LIMITS = 6
+_LEAST_ROUNDS = 8
+_TWINS = 0.15
+"""Near twins differ by less than this share of the MW and periods that the swarm changed."""
+_LOOSEN = 0.4
+"""The factor on the proximal term after a round that was not misled."""
 
 
 class Loop:
     """What a run knows. It is not safe to share between threads: each run takes its own `copy`."""
 
-    def __init__(
-        self, case: Case, relaxation: Relaxation, settings: SearchSettings, trials: int
-    ) -> None:
-        self._relaxation, self._settings, self._trials = relaxation, settings, trials
-        self._limits = period_limits.Limits.of(relaxation, _MOST_LIMITS)
+    def __init__(self, case: Case, relaxation: Relaxation, settings: SearchSettings) -> None:
+        self._relaxation, self._settings = relaxation, settings
         self.dispatches = Dispatches(case, relaxation, settings)
         self.evaluations = 0
         self.stopped_by: StoppedBy = None
-        self._estimate: Estimate | None = None
-        self._pool: Pool | None = None
-        self._plain: ReducedProblem | None = None
+        # A large problem gets fewer rounds, and room for fewer cuts.
+        modes, periods, count = relaxation.cut.terms.shape
+        afforded = settings.work // (modes * periods * min(count, settings.free_units))
+        self._rounds = min(settings.rounds, max(afforded, _LEAST_ROUNDS))
+        self._cuts = settings.cuts if afforded >= settings.cuts else (settings.cuts + 1) // 2
+        self._master: MasterProblem | None = None
 
     def copy(self) -> Loop:
         twin = copy.copy(self)
-        twin.dispatches = self.dispatches.copy()
+        twin.dispatches, twin._master = self.dispatches.copy(), copy.copy(self._master)
         return twin
 
-    def problem(
-        self, count: int, turn: int = 0, learns: bool = True, proximity: float = 0.0
-    ) -> ReducedProblem:
-        """The reduced problem of so many free units around the best commitment, for a round."""
-        relaxation, best = self._relaxation, self.dispatches.incumbent
-        on, base = best.on if best else relaxation.roundings[0], relaxation.base
-        mode = self._settings.recentre
-        if best and not best.misses and (mode == 1 or (mode == 2 and turn % 2)):
-            base = best.lesson.point
-        if not (
-            self._estimate
-            and self._estimate.base is base
-            and self._plain
-            and self._plain.reference is on
-        ):
-            penalty = self._settings.miss_price * relaxation.units.price_scale
-            self._estimate = Estimate(relaxation, self._limits, base, on, self._trials, penalty)
-            self._pool = self._plain = None
-        guide = (best.lesson.where, best.lesson.cut) if best and turn else None
-        free = free_units(relaxation, count, turn, guide)
-        if not (
-            self._plain
-            and np.array_equal(self._plain.free, free)
-            and self._plain.arrays.at_reference
-        ):
-            self._plain = reduce(self._estimate, free, on, self._settings, is_later=turn > 0)
-        if not learns:
-            return self._plain
-        if self._pool is None:
-            self._fill_pool()
-        assert self._pool
-        return self._plain.with_cuts(self._pool, proximity)
+    def problem(self, count: int, turn: int = 0, proximity: float = 0.0) -> ReducedProblem:
+        if self._master is None:
+            settings = self._settings
+            self._master = MasterProblem(
+                self._relaxation, settings, settings.trial_prices, self._cuts
+            )
+        return self._master.reduced(self.dispatches, count, turn, proximity)
+
+    def dispatch(self, on: Commitment, deadline: float) -> None:
+        if (lesson := self.dispatches.add(on, deadline)) and self._master:
+            self._master.learn(lesson)
 
     def conclude(
         self,
@@ -94,110 +74,91 @@ class Loop:
         improve: bool,
     ) -> None:
         """Find a schedule from the first swarm's state and, if `improve`, search on for cheaper."""
-        settings, dispatches, bound = self._settings, self.dispatches, self._relaxation.bound
+        settings, dispatches, size = self._settings, self.dispatches, self._relaxation.units.size
         self._dispatch_brightest(problem, state, limits)
         idle, gained, proximity, count = 0, 0, 0.0, len(problem.free)
         for turn in range(1, settings.rounds + 1):
             cost = dispatches.cost
-            if dispatches.best is not None:
-                gap = (cost - bound) / max(abs(cost), 1e-9)
-                patience = settings.patience * (3 if gap > 10 * settings.good_gap else 1)
-                if not improve or idle >= patience or turn - gained > 3 * patience:
+            if dispatches.best is None and idle > settings.patience:
+                if count >= size.size:
                     return
-                if gap <= settings.good_gap / (1 if turn > 1 else 10):
-                    return
-            elif idle > settings.patience:
-                if count >= problem.reference.shape[1]:
-                    return
-                count, idle = problem.reference.shape[1], 0  # the units in doubt were not enough
+                count, idle = size.size, 0  # the units in doubt were not enough
+            if dispatches.best is not None and (
+                not improve or self._has_converged(turn, idle, gained)
+            ):
+                return
             if self._must_stop(limits):
                 return
-            problem = self.problem(count, turn, proximity=proximity)
-            seed = (64 * run.seed + turn) % 2**31
+            problem = self.problem(count, turn, proximity)
+            later = replace(run, seed=(64 * run.seed + turn) % 2**31, record=())
             program = problem.program(run.fireflies, settings.round_iterations)
-            state = single.fly(runner, program, settings_of([replace(run, seed=seed, record=())]))
+            state = single.fly(runner, program, settings_of([later]))
             self.evaluations += state.costs.size * state.curve.size
             promised = self._dispatch_brightest(problem, state, limits)
             idle = 0 if promised else idle + 1
             gained = turn if dispatches.cost < self._to_beat(cost) else gained
             hoped = cost - float(problem.estimate(state.best_cost))
             if promised and dispatches.cost >= cost and 0 < hoped < np.inf:
-                moved = (
-                    problem.commitment(state.best) != problem.reference
-                ) * self._relaxation.units.size
+                moved = (problem.commitment(state.best) != problem.reference) * size
                 proximity += settings.proximity * hoped / max(moved.sum(), 1e-9)
             else:
-                proximity *= 0.4
+                proximity *= _LOOSEN
 
-    def dispatch(self, on: Commitment, deadline: float) -> None:
-        if lesson := self.dispatches.add(on, deadline):
-            self._learn(lesson)
+    def _has_converged(self, turn: int, idle: int, gained: int) -> bool:
+        """Before a round, after `idle` rounds that promised nothing and a gain in round `gained`.
 
-    def _dispatch_brightest(self, problem: ReducedProblem, state: Any, limits: Limits) -> int:
-        """Returns how many commitments promised a gain."""
+        The first round is made unless the gap is a tenth of a good one. Five times a good gap
+        doubles the patience and ten times triples it. Three times as many rounds may promise a
+        gain and find none.
+        """
+        settings, cost = self._settings, self.dispatches.cost
+        gap = (cost - self._relaxation.bound) / max(abs(cost), 1e-9)
+        patience = settings.patience * (1 + sum(gap > k * settings.good_gap for k in (5, 10)))
+        is_good = gap <= settings.good_gap / (1 if turn > 1 else 10)
+        is_good |= cost - self._relaxation.bound <= settings.good_margin
+        return is_good or turn > self._rounds or idle >= patience or turn - gained > 3 * patience
+
+    def _dispatch_brightest(self, problem: ReducedProblem, state: Any, limits: Limits) -> bool:
+        """Returns whether any new commitment promised a gain."""
         positions = [state.best, *state.positions[np.argsort(state.costs, kind="stable")]]
         estimates = problem.estimate([state.best_cost, *np.sort(state.costs)])
-        dispatches, size, promised, dispatched = self.dispatches, self._relaxation.units.size, 0, 0
+        dispatches, units, promised = self.dispatches, self._relaxation.units, False
+        known, tried = len(dispatches.lessons), 0
         misjudged: list[np.ndarray] = []
         for position, estimate in zip(positions, estimates, strict=True):
             cost, on = dispatches.cost, problem.commitment(position)
-            is_first = dispatches.incumbent is None
-            if dispatched == self._settings.finalists or not (
-                is_first or estimate < self._to_beat(cost)
-            ):
+            is_promising = dispatches.incumbent is None or estimate < self._to_beat(cost)
+            if tried == self._settings.finalists or not is_promising:
                 break
             if dispatches.best is not None and self._must_stop(limits):
                 break
             # The near twin of a commitment that proved no better would teach the same cuts.
-            moved = ((on != problem.reference) * size).sum()
-            if on in dispatches and not self._refuted(on):
+            moved = ((on != problem.reference) * units.size).sum()
+            if any(((on != other) * units.size).sum() <= _TWINS * moved for other in misjudged):
                 continue
-            if any(((on != other) * size).sum() <= 0.15 * moved for other in misjudged):
-                continue
-            promised += on not in dispatches
-            if on not in dispatches and not self._refuted(on):
+            promised |= on not in dispatches
+            refuting = self._refuting(on)
+            if refuting is None and on not in dispatches:
                 self.dispatch(on, limits.deadline)
-                dispatched += 1
-                if dispatches.cost >= cost:
-                    misjudged.append(on)
+            elif refuting is not None and refuting < known and self._master:
+                # The swarm's problem had no room for that cut, so it becomes the latest.
+                dispatches.lessons.append(lesson := dispatches.lessons.pop(refuting))
+                self._master.learn(lesson._replace(where=units.modes_of(on)))
+                known -= 1
+            else:
+                continue
+            tried += 1
+            misjudged += [on] * (dispatches.cost >= cost)
         return promised
 
-    def _refuted(self, on: Commitment) -> bool:
-        """Whether some cut shows that a commitment is no better than the best. The swarm's problem
-        had no room for that cut, so it is learned again."""
+    def _refuting(self, on: Commitment) -> int | None:
+        """The lesson, if any, whose cut shows that a commitment is no better than the best."""
         best, units = self.dispatches.incumbent, self._relaxation.units
-        if best is None or best.on is on:
-            return False
+        if best is None or best.misses or np.array_equal(best.on, on):
+            return None
         where, starts = units.modes_of(on), rules.start_cost(units.rules, on).sum()
-        lessons = self.dispatches.lessons
-        bounds = [own.cut.at(where).sum() + starts for own in lessons]
-        if best.misses or max(bounds) < self._to_beat(best.objective):
-            return False
-        lessons.append(lessons.pop(int(np.argmax(bounds))))
-        self._learn(lessons[-1]._replace(where=where))
-        return True
-
-    def _fill_pool(self) -> None:
-        """With the relaxation's cuts, and those of the latest dispatches."""
-        relaxation, estimate, periods = (
-            self._relaxation,
-            self._estimate,
-            len(self._relaxation.share),
-        )
-        assert estimate
-        whole = BlockCut(relaxation.cut, blocks(relaxation.units, relaxation.point, estimate.base))
-        self._pool = Pool.of(
-            self._settings.cuts, whole, BlockCut(estimate.floor, np.arange(periods))
-        )
-        for lesson in self.dispatches.lessons[-self._settings.memory :]:
-            self._learn(lesson)
-
-    def _learn(self, lesson: Lesson) -> None:
-        if self._pool and self._estimate:
-            units, estimated = self._relaxation.units, self._estimate.cost(lesson.where)
-            cuts = lesson.cuts(units, self._estimate.base, bool(self._settings.period_cuts))
-            least = self._settings.least_gain * abs(self._relaxation.bound) / len(estimated)
-            self._pool = self._pool.extended(cuts, lesson.where, estimated, least)
+        bounds = [own.cut.at(where).sum() + starts for own in self.dispatches.lessons]
+        return int(np.argmax(bounds)) if max(bounds) >= self._to_beat(best.objective) else None
 
     def _must_stop(self, limits: Limits) -> bool:
         """Whether the user's limits forbid the work that would come next."""

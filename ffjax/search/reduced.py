@@ -62,29 +62,26 @@ class ReducedProblem:
         return np.where(cost < self.arrays.big_m / 2, cost + self.offset, np.nan)
 
 
-def free_units(
-    relaxation: Relaxation, count: int, turn: int = 0, best: tuple[Modes, Cut] | None = None
-) -> Int[np.ndarray, " free"]:
-    """The units most in doubt: those that mix plans, then by what a change loses.
+def gaining_units(relaxation: Relaxation, where: Modes, cut: Cut) -> Int[np.ndarray, " gaining"]:
+    """The units that gain by a new plan at a commitment's prices, the most for its size first."""
+    units = relaxation.units
+    now = modes.pick(where, cut.terms).sum(axis=0) + rules.start_cost(
+        units.rules, where.any(axis=0)
+    )
+    gain = now - plans.cheapest_cost(units.rules, cut.terms)
+    order = np.argsort(-gain / np.sqrt(units.size[0] + 1e-9), kind="stable")
+    return order[gain[order] > 1e-3 * units.price_scale]
 
-    Given the `best` commitment and its cut, up to a third are those that gain most by a new plan at
-    its prices. Ties, as among copies of a unit, go in an order that differs with `turn`.
-    """
-    units, regret = relaxation.units, relaxation.regret.min(axis=0)
-    if count >= len(regret):
-        return np.arange(len(regret))
+
+def free_units(
+    relaxation: Relaxation, count: int, turn: int, gaining: Int[np.ndarray, " gaining"]
+) -> Int[np.ndarray, " free"]:
+    """Up to a third are `gaining`. The others are those that mix plans, then those that lose least
+    by a change. Ties, as among copies of a unit, go in an order that differs with `turn`."""
+    regret, gaining = relaxation.regret.min(axis=0), gaining[: count // 3]
     shuffle = np.arange(len(regret)) * 0.618034 * (1 + turn) % 1
     order = np.lexsort((shuffle, np.where(relaxation.mixed, -1, regret)))
-    if best:
-        where, terms = best[0], best[1].terms
-        now = modes.pick(where, terms).sum(axis=0) + rules.start_cost(
-            units.rules, where.any(axis=0)
-        )
-        gain = now - plans.cheapest_cost(units.rules, terms)
-        gaining = np.argsort(-gain / np.sqrt(units.size[0] + 1e-9), kind="stable")[: count // 3]
-        gaining = gaining[gain[gaining] > 1e-3 * units.price_scale]
-        order = np.concatenate([gaining, order[~np.isin(order, gaining)]])
-    return np.sort(order[:count])
+    return np.sort(np.concatenate([gaining, order[~np.isin(order, gaining)]])[:count])
 
 
 def reduce(

@@ -12,7 +12,7 @@ STAGES = [
     {"io", "check", "lp"},
     {"components"},
     {"optimizers", "exact"},
-    {"batch"},
+    {"batch", "season"},
     {"decomposition"},
     {"problems"},
     {"search"},
