@@ -25,10 +25,11 @@ def verify(words: list[str]) -> int:
     (source, path), keys = _read(words, usage, 2, known)
     case, notes = _case(source, keys)
     verdict: check.Verdict
+    more: list[str] = []
     if Path(path).suffix.lower() == ".parquet":
         from ffjax.io.dispatches import load_dispatches
 
-        shared, more = _value(keys, "commit") != "each", []
+        shared = _value(keys, "commit") != "each"
         verdict = check.verify_scenarios(case, load_dispatches(path, case), shared=shared)
     else:
         schedule, more = io.read_schedule(path, case, window=bool(keys.get("periods")))

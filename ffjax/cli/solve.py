@@ -90,8 +90,8 @@ def carry_out(work: Placed, session: Session) -> int:
                     figures = session.figures and study.recipe.multirun and study.plan.size > 1
                     account = finish(study.plan, folder, figures=figures, **ways)
             if study.tuning:
-                study = replace(study, plan=study.tuning.plan)
                 _validate(study.tuning, folder, account, session)
+                study = replace(study, plan=study.tuning.plan)
             status = (session.tell or partial(_tell, began=session.began))(study, folder, account)
             if tracker:
                 with Bar("logging", len(folder.table())) as bar:

@@ -62,7 +62,8 @@ def renumbering(old: Plan, new: Plan, study_id: str) -> Renumbering:
     for group in new.groups:
         alike.setdefault(replace(group.asked, runs=None, choices=()), []).append(group)
     runs, keys = np.empty(old.size, int), np.empty((old.size, len(new.columns.by_run)))
-    groups, scenarios, windows = [], [], {}
+    groups, scenarios = [], []
+    windows: dict[int, int] = {}
     firsts = [np.cumsum([0, *(group.size for group in plan.groups)]) for plan in (old, new)]
     for group in old.groups:
         candidates = alike.get(replace(group.asked, runs=None, choices=()), [])

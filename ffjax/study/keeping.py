@@ -219,7 +219,8 @@ class _Restorer:
 
     def _case(self, entry: dict[str, Any]) -> ReadCase:
         copy = _inside(self._folder.path.resolve(), entry["case"])
-        return ReadCase(read_case_copy(copy, entry["name"]), *entry["remarks"], copy=copy)
+        notes, warnings = entry["remarks"]
+        return ReadCase(read_case_copy(copy, entry["name"]), notes, warnings, copy=copy)
 
     def _value(self, value: Any) -> Any:
         if isinstance(value, list):

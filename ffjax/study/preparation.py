@@ -85,10 +85,10 @@ def changed_versions(folder: ResultFolder) -> list[str]:
         if name in ("ffjax", "jax", "jaxlib", "highspy", "evosax", "bbobax")
         and version != versions().get(name)
     ]
-    made_with = ", ".join(changed) or ("" if folder.recipe else "an earlier release of ffjax")
-    return [f"{folder.path} was made with {made_with}, so runs may cost differently"] * bool(
-        made_with
-    )
+    if folder.recipe and not changed:
+        return []
+    made_with = ", ".join(changed) or "an earlier release of ffjax"
+    return [f"{folder.path} was made with {made_with}, so runs may cost differently"]
 
 
 def _plan(recipe: Recipe, here: bool) -> Plan:
