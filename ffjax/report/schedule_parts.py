@@ -112,7 +112,7 @@ def _network(ledger: Ledger) -> Part:
         names = ", ".join(skipped[:5]) + (" and more" if len(skipped) > 5 else "")
         text += (
             f" The loss of {counted(len(skipped), 'line')} would split the network, "
-            f"and is not checked: {names}."
+            f"and is not checked while it would: {names}."
         )
     part = Part("Network", [text, list(network_charts(grid, ledger.prices))])
     for title, columns in (

@@ -64,7 +64,8 @@ def by_period(ledger: Ledger) -> list[ReportColumn]:
         """Only hourly MW add up to MWh."""
         return figures(f"{name}, MW", mw.round(6), sums=case.step_minutes == 60)
 
-    parts = used(*(_total(COST_PARTS[part], cost, 2) for part, cost in account.parts.items()))
+    causes = ((part, cost) for part, cost in account.parts.items() if cost.round(2).any())
+    parts = [_total(COST_PARTS[part], cost, 2) for part, cost in causes]
     columns = [
         *ledger.clock.columns(case.periods),
         power("Demand", case.demand),

@@ -37,12 +37,14 @@ def test_what_one_commitment_costs_risks_and_keeps_as_insurance(open_report, cas
     assert "This plan costs 3,410.00 on average" in text
     assert "from 2,100.00 to 24,400.00, in scenario high (probability 5%)" in text
     assert "Load is shed in 1 of 3 scenarios, with a probability of 5%" in text
+    assert "would cost 9,640.00 on average, and shed 8.00 MWh: this plan saves 6,230.00" in text
     assert "that of scenario =low" in text
     assert rows_of(page, "When") == [["2", "01:00", "5.00", "1.00", "20.00"]]
     assert rows_of(page, "Where") == [["B", "5.00", "1.00"]]
     assert rows_of(page, "Insurance") == [["backup", "2 (01:00–02:00)", "50.0", "20.0", "15.0"]]
     fan = [trace["y"][1] for trace in traces(page, "Demand across scenarios")]
     assert fan == [80, 170, 80, 130, 80, 80, 80]
+    assert [trace["y"][1] for trace in traces(page, "Prices across scenarios")][:2] == [10, 1000]
     outcomes = pd.read_excel(folder / "schedule.xlsx", "Outcomes", index_col=0)
     assert outcomes["Cost"].to_dict() == pytest.approx({"high": 24400, "007": 3400, "=low": 2100})
 
