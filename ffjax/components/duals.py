@@ -89,19 +89,27 @@ class Duals:
             crossings[:-1] -= np.bincount(self.linking.last[changed], minlength=len(self.constant))
         return crossings.cumsum()[:-2] > 0
 
-    def with_links_of(self, base: Duals) -> Duals:
-        """With the base's multipliers on the rows that span periods. Any period's part of the
-        result can then stand beside the base's other periods, and the sum is still a bound."""
+    def with_links_of(
+        self, base: Duals, between: Bool[np.ndarray, " period-1"] | None = None
+    ) -> Duals:
+        """With the base's multipliers on the rows that span periods, or only on those that cross
+        from a period marked in `between` to the next. The result can be split there, any part of it
+        can stand beside the base's other periods, and the sum is still a bound."""
         if not self._changed(base).any():
             return self
         assert self.linking and self.multipliers is not None and base.multipliers is not None
-        own, periods = self.linking, len(self.constant)
-        change = base.multipliers - self.multipliers
+        own, periods, multipliers = self.linking, len(self.constant), base.multipliers
+        if between is not None:
+            passed = np.append(0, np.cumsum(between))
+            multipliers = np.where(
+                passed[own.last] > passed[own.first], multipliers, self.multipliers
+            )
+        change = multipliers - self.multipliers
         reduced = self.reduced_costs - own.entries.dot(change, len(own.column_period))
         noise = 1e-9 * np.abs(change).max()
         columns = least(reduced, *own.column_bounds, noise)
         columns -= least(self.reduced_costs, *own.column_bounds)
-        rows = least(base.multipliers, *own.row_bounds) - least(self.multipliers, *own.row_bounds)
+        rows = least(multipliers, *own.row_bounds) - least(self.multipliers, *own.row_bounds)
         constant = self.constant + np.bincount(own.column_period, columns, periods)
         constant += np.bincount(own.last, rows, periods)
         units = self.units
@@ -114,7 +122,7 @@ class Duals:
             self,
             units=units,
             constant=constant,
-            multipliers=base.multipliers,
+            multipliers=multipliers,
             reduced_costs=reduced,
         )
 

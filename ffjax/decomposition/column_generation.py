@@ -91,10 +91,10 @@ def generate(
         before, objective, last = objective, solution.objective + units.owed, solution
         starts = master.warm_starts()
         gap, moved = np.array([objective - bound, objective - before]) / max(abs(objective), 1e-9)
-        stalled = number >= 5 and max(abs(gap), 2 * abs(moved)) < 7 * tolerance
+        stalled = number >= 5 and max(gap, 2 * abs(moved)) < 7 * tolerance
         if stalled or number == settings.master_rounds or time.monotonic() > soon:
             break
-        if not master.refine(solution.values) and (abs(gap) < tolerance or not added):
+        if not master.refine(solution.values) and (gap < tolerance or not added):
             break
         spread = min(0.7 * spread, max(3 * gap, 0.002))
         on, _ = plan(_lane_costs(units, point, responses, spread))

@@ -21,9 +21,16 @@ class Multipliers(NamedTuple):
     def prices(self, units: Units) -> UnitPrices:
         return UnitPrices._make(map(units.padded, self.duals.units))
 
-    def with_links_of(self, base: "Multipliers") -> "Multipliers":
-        """With the base's prices on all that one period hands to the next."""
-        return Multipliers(self.duals.with_links_of(base.duals), base.ramps)
+    def with_links_of(
+        self, base: "Multipliers", between: np.ndarray | None = None
+    ) -> "Multipliers":
+        """With the base's prices on all that one period hands to the next: see `Duals`."""
+        ramps = base.ramps
+        if between is not None and self.ramps is not None:
+            ramps = np.where(
+                np.append(False, between)[:, None], 0 if ramps is None else ramps, self.ramps
+            )
+        return Multipliers(self.duals.with_links_of(base.duals, between), ramps)
 
     def with_rents(self, unit: np.ndarray, rent: np.ndarray, limit: np.ndarray) -> "Multipliers":
         """For offers that include the overloads of these units' radial lines, given multipliers

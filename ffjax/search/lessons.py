@@ -37,30 +37,44 @@ class Lesson(NamedTuple):
     point: Point
     cut: Cut
 
-    def cuts(self, units: Units, base: Point, by_period: bool) -> list[BlockCut]:
-        """Its cut, in blocks that can stand beside the base's. If any is longer than a period, it
-        is followed, with `by_period`, by a weaker cut for each period alone."""
-        block = blocks(units, self.point, base)
-        found = [BlockCut(self.cut, block)]
-        if by_period and block[-1] < len(block) - 1:
+    def cuts(self, units: Units, base: Point, by_period: bool, longest: int) -> list[BlockCut]:
+        """Its cut, in blocks that can stand beside the base's. Blocks of over `longest` periods are
+        split, which weakens it. With `by_period`, a weaker cut for each period alone follows."""
+
+        def linked_as_base(between: np.ndarray | None) -> Cut:
             pairs = zip(self.point, base, strict=True)
-            weaker = cut_of(units, tuple(own.with_links_of(other) for own, other in pairs))
-            found.append(BlockCut(weaker, np.arange(len(block))))
+            return cut_of(units, tuple(own.with_links_of(other, between) for own, other in pairs))
+
+        block = blocks(units, self.point, base)
+        found, periods = [BlockCut(self.cut, block)], len(block)
+        if np.bincount(block).max() > longest:
+            between = self._calmest(units, base, max(longest // 3, 1))
+            split = np.cumsum(np.append(False, between | (np.diff(block) > 0)))
+            found = [BlockCut(linked_as_base(between), split)]
+        if by_period and block[-1] < periods - 1:
+            found.append(BlockCut(linked_as_base(None), np.arange(periods)))
         return found
+
+    def _calmest(self, units: Units, base: Point, length: int) -> Bool[np.ndarray, " period-1"]:
+        """In each stretch of this length, the step around which prices are nearest the base's."""
+        pairs = zip(self.point, base, strict=True)
+        apart = units.mean(
+            np.abs(own.duals.units.power - other.duals.units.power) for own, other in pairs
+        )
+        apart = np.convolve(apart.max(axis=1), np.ones(4))[2:-2]
+        between = np.zeros(len(apart), dtype=bool)
+        for first in range(0, len(apart), length):
+            between[first + apart[first : first + length].argmin()] = True
+        return between
 
 
 def blocks(units: Units, point: Point, base: Point) -> Int[np.ndarray, " period"]:
     linked, tension = np.zeros((2, len(base[0].duals.constant) - 1))
     for own, other, fleet, p in zip(point, base, units.offers, units.probability, strict=True):
         linked += own.duals.links_differ(other.duals)
-        if units.mode_count > 1:
-            rise, fall = np.abs(
-                np.subtract(*(0 if x is None else x for x in (own.ramps, other.ramps)))
-                + np.zeros((2, 1, 1))
-            )
-            tension += p * (rise * fleet.ramp_up + fall * fleet.ramp_down + 0 * fleet.base)[1:].sum(
-                axis=1
-            )
+        if own.ramps is not None:
+            rise, fall = np.abs(own.ramps - (0 if other.ramps is None else other.ramps))
+            tension += p * (rise * fleet.ramp_up + fall * fleet.ramp_down)[1:].sum(axis=1)
     slight = _LINKED * units.price_scale * np.median(units.size[units.size > 0])
     return np.cumsum(np.append(False, (linked == 0) & (tension <= slight)))
 

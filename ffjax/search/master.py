@@ -57,7 +57,9 @@ class MasterProblem:
         if self._pool:
             relaxation, estimated = self._relaxation, self._estimate.cost(lesson.where)
             by_period = bool(self._settings.period_cuts)
-            cuts = lesson.cuts(relaxation.rounded, self._estimate.base, by_period)
+            cuts = lesson.cuts(
+                relaxation.rounded, self._estimate.base, by_period, self._settings.master_periods
+            )
             least = self._settings.least_gain * abs(relaxation.bound) / len(estimated)
             self._pool = self._pool.extended(cuts, lesson.where, estimated, least)
 

@@ -64,7 +64,7 @@ def test_cuts_and_estimates_lie_under_every_dispatch_and_a_cut_is_exact_at_its_o
         starts = rules.start_cost(units.rules, on).sum()
         scale = abs(other.objective) + abs(taught.objective) + units.price_scale * units.size.sum()
         estimated = estimate.cost(own.where)
-        for cut, block in lesson.cuts(units, base.point, by_period=True):
+        for cut, block in lesson.cuts(units, base.point, by_period=True, longest=[9, 99][seed % 2]):
             excess = np.bincount(block, cut.at(own.where) - estimated).clip(min=0).sum()
             assert estimated.sum() + excess + starts <= other.objective + 3e-4 * scale
         assert lesson.cut.at(own.where).sum() + starts <= other.objective + 1e-7 * scale
