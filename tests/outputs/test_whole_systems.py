@@ -7,11 +7,15 @@ import pytest
 
 import ffjax
 from ffjax.check import cost_table, verify
+from ffjax.errors import InputError
 from ffjax.model import KronLosses, Renewable, Schedule, Unit, costs
+from ffjax.model.constraints import Constraint, Term
 from ffjax.problems.outputs.estimate import anchor_at
 from ffjax.problems.outputs.supply import COUPLING
 from tests.outputs.searching import search
+from tests.outputs.valve_fleets import least_cost, valve_fleet
 from tests.truth import make_case, random_system
+from tests.truth.rules import ruled_system
 
 HYDRO4_OPTIMUM = 925_866.41
 NEAREST_VALVE_POINTS = 926_648.44
@@ -102,3 +106,15 @@ def test_an_anchor_lies_above_the_ripple_and_touches_it():
     excess = ripple(here) + anchor.slope * near + anchor.weight * abs(move - near) - ripple(there)
     assert excess.min() > -1e-6
     assert excess[::2].max() < 1e-2
+
+
+def test_units_are_switched_under_a_constraint_too():
+    free = valve_fleet(0, periods=8)
+    loose = Constraint("fuel", "case", (Term("G1"),), at_most=1e6)
+    found = search(replace(free, constraints=(loose,)), np.ones((8, 4)))
+    assert found.cost == pytest.approx(least_cost(free), rel=1e-5)
+
+
+def test_scenarios_that_share_a_commitment_are_refused_by_name():
+    with pytest.raises(InputError, match="scenarios together with valve points"):
+        ffjax.solve(with_zones(ruled_system(0, "scenarios")))
