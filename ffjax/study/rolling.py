@@ -30,6 +30,8 @@ ABREAST = 32
 """Runs that go through the windows side by side, and so share batches."""
 PLAN_SHARE = 3
 """The plan of the whole case may take one in so many parts of a time limit."""
+MARGIN = 1e-3
+"""A window's search ends this near its own bound, as a share of its part of the whole case's."""
 _PRICES = ("prices", "bus_prices", "water_values", "line_prices", "reserve_prices")
 _SUM_PRICES = "sum_prices"
 """[period, constraint], each under the last period of its sum. The emission cap comes last."""
@@ -175,7 +177,7 @@ class Rolling:
             assert before
             window = self._windows.window(attempt.span, before.state)
             jobs[Solver(window.case, settings.method, settings.device)] = chain, before, window
-        runs = [(solver, [chain.run]) for solver, (chain, _, _) in jobs.items()]
+        runs = [(solver, [self._in_window(chain.run)]) for solver, (chain, *_) in jobs.items()]
         found = list(run_together(runs, limits.share(2) if polish else limits))
         for done, (solver, (outcome,)) in enumerate(found):
             chain, before, window = jobs[solver]
@@ -188,6 +190,16 @@ class Rolling:
                 device=result.device,
             )
             yield chain, Solved(attempts[chain], before, window, result)
+
+    def _in_window(self, run: Run) -> Run:
+        """The run with a margin at which its search ends. A gap relative to a window's own cost
+        means little, since the water that it stores can bring that cost near 0."""
+        if not (self._plan and self._plan.bound) or {"good_gap", "good_margin"} & {
+            *dict(run.search)
+        }:
+            return run
+        margin = MARGIN * abs(self._plan.bound) * self._spans[0].stop / len(self.case.demand)
+        return replace(run, search=(*run.search, ("good_margin", margin)))
 
     def _keep(self, chain: _Chain, number: int, solved: Solved) -> None:
         """Write the windows that an attempt takes in, up to that of this number."""
