@@ -2,8 +2,10 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.extend.random import define_prng_impl
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, UInt32
 
@@ -35,3 +37,28 @@ def uniform(
 ) -> Float[Array, "..."]:
     """Uniform in [0, 1), with 24 bits: the numbers of the key that follow its first `skip`."""
     return (bits(key, shape, skip) >> 8).astype(jnp.int32).astype(dtype) * 2.0**-24
+
+
+def _wide_bits(key: Key, width: int, shape: tuple[int, ...]) -> Array:
+    low = bits(key, shape).astype(f"uint{width}")
+    if width <= 32:
+        return low
+    return bits(key, shape, skip=low.size).astype(low.dtype) << 32 | low
+
+
+_NOISE = define_prng_impl(
+    key_shape=(2,),
+    seed=lambda seed: fold(jnp.zeros(2, jnp.uint32), seed),
+    split=lambda key, shape: lax.optimization_barrier(bits(key, (*shape, 2))),
+    random_bits=_wide_bits,
+    fold_in=fold,
+    name="ffjax_noise",
+)
+
+
+def as_jax_key(key: Key) -> Array:
+    """A key that puts this generator behind `jax.random`, for libraries that draw in the loop.
+
+    On a CPU, threefry would take much of a generation's time.
+    """
+    return jax.random.wrap_key_data(key, impl=_NOISE)

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from evosax import algorithms
 from evosax.algorithms.distribution_based.base import DistributionBasedAlgorithm
 from jax.custom_batching import sequential_vmap
-from jax.extend.random import define_prng_impl
 from jaxtyping import Array
 
 from ffjax.errors import InputError
@@ -17,25 +16,6 @@ from ffjax.optimizers import noise
 from ffjax.optimizers.base import Costs, Params, Positions
 from ffjax.optimizers.choice import FEWEST
 from ffjax.optimizers.external import as_by_default
-
-
-def _bits(key: noise.Key, width: int, shape: tuple[int, ...]) -> Array:
-    low = noise.bits(key, shape).astype(f"uint{width}")
-    if width <= 32:
-        return low
-    return noise.bits(key, shape, skip=low.size).astype(low.dtype) << 32 | low
-
-
-_NOISE = define_prng_impl(
-    key_shape=(2,),
-    seed=lambda seed: noise.fold(jnp.zeros(2, jnp.uint32), seed),
-    split=lambda key, shape: jax.lax.optimization_barrier(noise.bits(key, (*shape, 2))),
-    random_bits=_bits,
-    fold_in=noise.fold,
-    name="ffjax_noise",
-)
-"""The firefly's own generator behind `jax.random`, so that all the optimisers draw from one kind.
-On a CPU, threefry would take much of a generation's time."""
 
 
 class Evosax:
@@ -153,7 +133,7 @@ def cma_es(fireflies: int, coordinates: int, separable_above: int = 100) -> Evos
 
 
 def _hashed(key: Array) -> Array:
-    return jax.random.wrap_key_data(jax.random.key_data(key), impl=_NOISE)
+    return noise.as_jax_key(jax.random.key_data(key))
 
 
 def _require_enough(name: str, fireflies: int, least: int) -> None:

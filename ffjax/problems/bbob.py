@@ -10,7 +10,7 @@ import numpy as np
 
 from ffjax.optimizers.base import Params, Scalar
 from ffjax.optimizers.external import as_by_default, wrapped
-from ffjax.optimizers.noise import Key
+from ffjax.optimizers.noise import Key, as_jax_key
 from ffjax.problems.function import Vector
 
 
@@ -31,7 +31,8 @@ class BbobFunction:
 
     def __call__(self, position: Vector, key: Key, params: Params, instance: Any) -> Scalar:
         """The distance above the optimum."""
-        drawn = bbobax.BBOBParams(**instance | {"key": wrapped(instance["key"])})
+        # bbobax draws the peaks of f21 and f22 from the instance's key in every generation.
+        drawn = bbobax.BBOBParams(**instance | {"key": as_jax_key(instance["key"])})
         with as_by_default(self.label):
             value = self._problem.evaluate(wrapped(key), position, drawn).fitness
             return jnp.maximum(value, 0).astype(position.dtype)  # rounding may leave it below

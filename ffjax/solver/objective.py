@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ffjax.batch.trees import take
 from ffjax.errors import InputError
 from ffjax.optimizers import FIREFLY, choose
+from ffjax.optimizers.choice import RIVALS
 from ffjax.problems.base import NO_SWARM
 from ffjax.problems.run import Limits, Outcome, Run, Swarm
 from ffjax.solver import settings
@@ -20,6 +22,7 @@ from ffjax.solver.subject import Objective as Objective
 from ffjax.solver.subject import checked_params
 
 if TYPE_CHECKING:
+    from ffjax.batch.program import Program
     from ffjax.problems.objective import ObjectiveEncoding
 
 DEFAULTS = Run(fireflies=50, iterations=500, alpha=0.8, gamma=1.0, beta0=1.0, beta_min=0.02)
@@ -58,10 +61,13 @@ class ObjectiveSolver(BaseSolver):
 
     def search(self, run: Run, deadline: float) -> Search:
         self._encoding.check(tuple(name for name, _ in run.objective_params))
+        program = self._encoding.program(run.fireflies, run.iterations)
+        if self.objective.suite and deadline == math.inf:
+            self._compile_ahead(program, run)
         return Search(
             name=self.objective.name,
             runner=self._runner,
-            program=self._encoding.program(run.fireflies, run.iterations),
+            program=program,
             bound=None,
             outcomes=self._outcomes,
             decodes_arrays=True,
@@ -96,6 +102,18 @@ class ObjectiveSolver(BaseSolver):
     @cached_property
     def _encoding(self) -> ObjectiveEncoding:
         return self.objective.encoding()
+
+    def _compile_ahead(self, program: Program, run: Run) -> None:
+        """A suite has a program for each function, so idle cores compile the next ones.
+
+        Outside code is left out, since it would be traced again for each instance.
+        """
+        from ffjax.batch import single
+        from ffjax.problems.settings import settings_of
+
+        is_own = run.optimizer.target is None and run.optimizer.name not in RIVALS
+        if is_own and not self._runner.accelerated and self._runner.lanes > 1:
+            self._runner.ahead(single.prepare, self._runner, program, settings_of([run]))
 
     def _outcomes(
         self, runs: Sequence[Run], states: Any, ending: Ending, limits: Limits
