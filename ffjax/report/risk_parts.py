@@ -13,7 +13,7 @@ from ffjax.report.answer import Answer
 from ffjax.report.charts.risk import cost_chart, fan_charts, shedding_charts
 from ffjax.report.columns import ReportColumn, figures, reordered, used
 from ffjax.report.ledger import Ledger
-from ffjax.report.part import Notice, Pairs, Part, ReportTable
+from ffjax.report.part import Aside, Notice, Pairs, Part, ReportTable
 from ffjax.report.risk import Risk
 
 MOST_NAMED = 8
@@ -36,6 +36,7 @@ def risk_parts(answer: Answer, ledger: Ledger, risk: Risk, title: str) -> Iterat
             answer.verdict(),
             Notice(advice) if advice else None,
             cost_summary(risk),
+            Aside("A figure after ± is a standard error.") if risk.figures["lolp_error"] else None,
             mean_forecast_summary(risk),
             [cost_chart(risk), *fan_charts(risk)],
         ],
@@ -58,7 +59,12 @@ def cost_summary(risk: Risk) -> str:
     count, worst = counted(len(risk.scenarios), "scenario"), int(risk.costs.argmax())
     count = count.replace(" ", " sampled ") if risk.scenarios.sampled else count
     text = f"One commitment serves all {count}, each with its own dispatch."
-    if not risk.is_shared:
+    if risk.case.fixed is not None and (risk.case.must_on | risk.case.must_off).all():
+        text = (
+            f"The commitment was given, and is dispatched in each of the {count}. "
+            "The bound holds for that commitment alone: another may cost less."
+        )
+    elif not risk.is_shared:
         text = f"Each of the {count} has its own commitment, as with perfect foresight."
         if risk.case.fixed is not None:
             text = f"Each of the {count} keeps the given commitment, and chooses the rest itself."
@@ -157,7 +163,7 @@ def insurance(ledger: Ledger, risk: Risk) -> tuple[str, list[ReportColumn]]:
     rows = np.flatnonzero(extra.any(axis=0))
     rows = rows[np.argsort(-extra.sum(axis=0)[rows] * case.fleet.p_max[rows], kind="stable")]
     names = [case.units[at].name for at in rows]
-    text = f"No unit is {meaning.format('it')}."
+    text = "No unit is on only as insurance."
     if names:
         verb, them = ("is", "it") if len(names) == 1 else ("are", "them")
         listed = "; ".join(names[:MOST_NAMED]) + ("; and more" if len(names) > MOST_NAMED else "")
@@ -196,6 +202,4 @@ def _risk_tiles(risk: Risk) -> Iterator[tuple[str, str]]:
         ("eens", "Expected MWh unserved", "{:z,.2f}".format),
     ):
         error = risk.figures.get(f"{key}_error")
-        if error:
-            name += " ± standard error"
         yield name, form(risk.figures[key] or 0.0) + (f" ± {form(error)}" if error else "")
