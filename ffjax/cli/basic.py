@@ -15,7 +15,7 @@ from ffjax.cli.compose import Composer, config_errors
 from ffjax.cli.grid import SweepGrid, flatten, interpolates, resolved
 from ffjax.cli.paths import escape, quote
 from ffjax.cli.request import OutputPath
-from ffjax.cli.solve import Session, carry_out, environment
+from ffjax.cli.session import Session, carry_out, environment
 from ffjax.cli.terminal import warn
 from ffjax.errors import FfjaxError, InputError
 from ffjax.results.claim import HYDRA_SWEEP, locked

@@ -24,9 +24,9 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 import ffjax
-from ffjax.cli import COMMANDS
 from ffjax.cli.paths import protect
 from ffjax.cli.terminal import suggestion
+from ffjax.cli.usage import COMMANDS
 from ffjax.errors import InputError
 from ffjax.io import bundled_cases
 from ffjax.study.settings import KEYS, is_key

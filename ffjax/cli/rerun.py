@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from ffjax.cli.interpret import interpret
 from ffjax.cli.request import Request
-from ffjax.cli.solve import Session, carry_out
+from ffjax.cli.session import Session, carry_out
 from ffjax.cli.stored import recipe_of
 from ffjax.errors import InputError
 from ffjax.results import ResultFolder

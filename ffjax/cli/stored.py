@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ffjax.cli.axis import Axis
+from ffjax.cli.interpret import interpret
 from ffjax.cli.paths import escape
 from ffjax.cli.request import Request
 from ffjax.errors import InputError
@@ -33,8 +34,6 @@ def recipe_of(folder: ResultFolder, top: Path | None = None) -> Recipe:
 
 def _from_config(folder: ResultFolder) -> Recipe:
     """An earlier release kept the config and the cases, and no other file that the study read."""
-    from ffjax.cli.interpret import interpret
-
     config = {key: value for key, value in dotted(folder.config).items() if value is not None}
     words = ["-m"]
     given: dict[str, Axis] = {}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from ffjax import methods
 from ffjax.batch import devices
@@ -43,7 +43,8 @@ class GroupSettings:
     runs: int | None
     """None once it is planned, unless it is swept and so tells groups apart."""
     periods: int | str | None
-    polish: bool | Literal["auto"]
+    polish: Any
+    """True, False or "auto"."""
     time_limit: float | None
     gap: float | None
     baseline: str | None
