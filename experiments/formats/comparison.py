@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,8 +29,11 @@ def compare(given: Any, ask: Callable[[], Answer]) -> Outcome:
     except ffjax.InputError as error:
         return Outcome(REFUSED, str(error))
     with tempfile.TemporaryDirectory() as folder:
-        if case_hash(ffjax.load_case(write_case(case, Path(folder)))) != case_hash(case):
-            return Outcome(SILENT, "its tables do not read back as the same case")
+        again = ffjax.load_case(write_case(case, Path(folder)))
+    # The total demand is a sum, whose last digit may differ.
+    is_same = case_hash(replace(again, demand=case.demand)) == case_hash(case)
+    if not (is_same and np.allclose(again.demand, case.demand, 1e-14, 1e-12)):
+        return Outcome(SILENT, "its tables do not read back as the same case")
     result, answer = ffjax.solve(case, method="milp", gap=0), ask()
     if result.cost is None and answer.cost is None:
         return Outcome(BOTH_INFEASIBLE)

@@ -138,7 +138,7 @@ class Asset:
         has_switch_limit = self.size(_SWITCH_LIMITS[way], math.inf) < math.inf
         if share == math.inf and has_switch_limit and self.swing() > size:
             share = 1.0
-        return share * size if 0 < size < math.inf else math.inf
+        return self._limit(share, size)
 
     def switch_limit(self, way: str) -> float:
         """The most MW in a first (`up`) or a last (`down`) snapshot on.
@@ -149,7 +149,12 @@ class Asset:
         has_ramp = self.size(f"ramp_limit_{way}", math.inf) < math.inf
         if share == math.inf and has_ramp and self.swing() > size:
             share = 1.0
-        return share * size if size else math.inf
+        return self._limit(share, size)
+
+    def _limit(self, share: float, size: float) -> float:
+        """A share of a capacity. With no capacity, only a `p_init` could break such a limit."""
+        can_bind = max(share, size) < math.inf and (size or self.swing())
+        return share * size if can_bind else math.inf
 
     def swing(self) -> float:
         """A bound on the MW by which its power can change from one snapshot to the next."""

@@ -72,6 +72,8 @@ def read_link(asset: Asset) -> list[Line]:
     link = replace(link, efficiency=efficiency, cost_linear=cost * asset.source.cost_scale)
     if not 0 < efficiency <= 1:
         asset.error("efficiency", f"must be above 0 and at most 1, but is {efficiency:g}")
+    if cost and (cost * wanted).min() == -math.inf:
+        asset.error("p_nom", "is infinite, and its flow earns marginal_cost; give it a finite one")
     if not link.one_way or wanted.min() >= 0:
         return [_within(asset, link, wanted)]
     if efficiency != 1:

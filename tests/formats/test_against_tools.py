@@ -1,0 +1,19 @@
+"""A quick share of `python -m experiments.formats`."""
+
+import pytest
+
+pytest.importorskip("pypsa")
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+from experiments.formats.__main__ import play_matpower, play_pypsa  # noqa: E402
+from experiments.formats.comparison import SAME  # noqa: E402
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5, 10, 11])
+def test_pypsas_cost_and_prices(seed):
+    assert play_pypsa(seed) == (SAME, "")
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5, 6, 8, 33])
+def test_pypowers_cost_and_prices(seed):
+    assert play_matpower(seed) == (SAME, "")
