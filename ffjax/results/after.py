@@ -43,7 +43,7 @@ def state_after(path: str, case: Case | None = None) -> CarriedState:
     start = group.variant.start
     if start and start.opening is not None:
         return replace(state, opening=start.opening, origin=start.origin)
-    return replace(state, origin=start and asdict(start))
+    return replace(state, origin=asdict(start) if start else None)
 
 
 def write_spliced(

@@ -119,8 +119,8 @@ def _price_water(week: RelaxedCase, case: Case, values: np.ndarray, start: int, 
         plant = case.reservoirs[above]
         if start:
             price = max(values[start, below], 0.0) * plants.hm3
-            limits = plant.flow_min, plant.flow_max + plant.spill_max
-            arriving = program.add_columns(np.ones(delay, bool), price, *limits)
+            most = plant.flow_max + plant.spill_max
+            arriving = program.add_columns(np.ones(delay, bool), price, plant.flow_min, most)
             program.add_entries(plants.balance[:delay, below], arriving, -1.0)
         if not is_last:
             for release in (plants.flow, plants.spill):

@@ -50,7 +50,8 @@ class Conclusions:
                 result = Rolling(group, scenario, self._folder).conclude(number, best)
             else:
                 solver = group.solver(scenario, self._device)
-                result = solver.conclude(best, limits, group.settings.polish)
+                polish: Any = group.settings.polish  # never "auto" for an objective
+                result = solver.conclude(best, limits, polish)
                 seconds = added([seconds, Stopwatch().lap(result)])
 
         case = group.case and group.case_in(scenario)

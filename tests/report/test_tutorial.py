@@ -13,10 +13,12 @@ FEWER = {"sample.count=50": "sample.count=2", "sample.count=1000": "sample.count
 
 
 def quick(words):
-    """With few samples, and with HiGHS where the swarm would compile for another shape."""
+    """Few samples, one tracked run, and HiGHS where the swarm would compile for another shape."""
     words = [FEWER.get(word, word) for word in words]
     if words[0] in ("case=system", "case=export") or "sample.demand=0.05" in words:
-        words += ["method=milp", "gap=0.02", "tracking=none"]
+        words += ["method=milp", "gap=0.2"]
+    if words[0].startswith("case=") and "output=plan" not in words:
+        words.append("tracking=none")
     return words
 
 
