@@ -60,15 +60,16 @@ def completed(choice: OptimizerChoice, fireflies: int) -> OptimizerChoice:
 
 def require_reported(names: tuple[str, ...], choice: OptimizerChoice, fireflies: int) -> None:
     """Refuse names to record that the optimiser does not report. It starts no device."""
-    _trace_record(names, choice, fireflies, strategy(choice))
+    _trace_record(names, choice, fireflies, _code(choice))
 
 
 @lru_cache(256)
 def _trace_record(
-    names: tuple[str, ...], choice: OptimizerChoice, fireflies: int, own: Any
+    names: tuple[str, ...], choice: OptimizerChoice, fireflies: int, code: Given | None
 ) -> None:
+    """`code` is an argument so that an edited optimiser is traced again."""
     settings = settings_for(choice, dict.fromkeys((*SWARM_PARAMS, *dict(choice.params)), 0.0), 0)
-    recording = settings._replace(optimizer=own, record=Record(names))
+    recording = settings._replace(record=Record(names))
     with jax.enable_x64(False):
         jax.eval_shape(lambda traced: loop.blank(traced, fireflies, 2, 0), recording)
 
