@@ -39,7 +39,9 @@ def test_a_line_that_binds_after_an_outage(open_report, tmp_path):
     page = open_report(folder)
     assert_supply_meets_demand(page)
     when = "2–3 (00:30–01:30)"
-    assert rows_of(page, "Limits that bind") == [[WEAK, NORTH, SOUTH, STRONG, "60.0", "2", when]]
+    assert rows_of(page, "Limits that bind") == [
+        [WEAK, NORTH, SOUTH, STRONG, "60.0", "490.00", "260.00", "2", when]
+    ]
     text = page.inner_text("main")
     assert f"3 (01:00): from 10.00 per MWh at bus {NORTH} to 500.00 at bus {SOUTH}." in text
     assert "3 periods of 30 minutes" in text
