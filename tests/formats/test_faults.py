@@ -1,5 +1,6 @@
 """Small files that were once misread or refused, each with its own tool's answer."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,14 @@ def test_the_cost_is_the_other_tools(name, cost, tmp_path):
 def test_prices_are_not_weighted(tmp_path):
     case = load_case(write_case(load_case(FAULTS / "pypsa-price-times-weight"), tmp_path))
     assert ffjax.solve(case, method="milp").prices == pytest.approx([31, 84, 31])
+
+
+def test_a_unit_that_was_on_at_0_mw_reads_back_from_tables(tmp_path):
+    folder = Path(shutil.copytree(FAULTS / "pypsa-initial-power-zero", tmp_path / "network"))
+    head = "name,bus,p_nom,p_min_pu,p_init,marginal_cost,committable\n"
+    (folder / "generators.csv").write_text(head + "g,a,100,0.2,0,10,True")
+    case = load_case(folder)
+    assert case_hash(load_case(write_case(case, tmp_path / "tables"))) == case_hash(case)
 
 
 def test_a_start_up_limit_that_ramps_a_link_is_refused():

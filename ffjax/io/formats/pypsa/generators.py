@@ -88,8 +88,7 @@ def read_unit(asset: Asset) -> Generator:
     else:
         generator = _always_on(asset, generator, np.array([least, most]))
     unit = generator.unit
-    has_limit = min(unit.ramp_up, unit.ramp_down) < math.inf
-    if unit.initial_power == 0 and unit.p_min and has_limit:
+    if unit.initial_power == 0 and unit.p_min:
         # PyPSA ramps a unit that was on from 0 MW, which a case would take as no initial power.
         return generator._replace(unit=replace(unit, initial_power=NEGLIGIBLE))
     return generator
