@@ -53,7 +53,10 @@ class Tasks:
         """The figures that a task gave, with `error` if it did not come to its end."""
         if seconds <= 0:
             return {"error": "no time was left"}
-        environment = processes.environment() | {"FFJAX_CACHE_DIR": self.cache}
+        # The checks' programs must not shorten the compile times. A quick run does reuse them.
+        is_apart = arguments["task"] == "check" and not self.options.quick
+        cache = f"{self.cache}/checks" if is_apart else self.cache
+        environment = processes.environment() | {"FFJAX_CACHE_DIR": cache}
         if self.device["device"] == "gpu" and side["device"] == "cpu":
             environment["JAX_PLATFORMS"] = "cpu"
         task = json.dumps({"side": side, **arguments})
