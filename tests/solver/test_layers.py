@@ -1,6 +1,7 @@
 """Imports point one way, along the stages of docs/architecture.md."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import ffjax
@@ -46,3 +47,27 @@ def test_no_stage_imports_a_later_one():
 def test_the_checker_and_the_engine_stand_alone():
     assert uses("check") <= {"model", "errors"}
     assert uses("optimizers") | uses("batch") <= {"optimizers", "usercode", "errors"}
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions count, and those for type annotations alone do not."""
+    sources = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {}
+    for name, path in sources.items():
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        tree.body = [
+            n for n in tree.body if "TYPE_CHECKING" not in ast.dump(getattr(n, "test", ast.Pass()))
+        ]
+        wanted = [
+            own if (own := f"{node.module}.{alias.name}") in sources else node.module
+            for node in ast.walk(tree)
+            if isinstance(node, ast.ImportFrom)
+            for alias in node.names
+        ]
+        graph[name] = set(wanted) & sources.keys() - {"ffjax"}
+    graphlib.TopologicalSorter(graph).prepare()
