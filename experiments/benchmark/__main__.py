@@ -9,7 +9,7 @@ device=gpu      where the swarms run
 pglib=FOLDER    pglib-uc days
 public=A,B      folders with the other cases that are not bundled, at any depth
 only=sni-*,ca-* the cases to run, in the tables that have a row for each case
-runs=N          seeds in `quality` and `ranks`, fleets in `ramped`
+runs=N          seeds in `quality` and `ranks`, systems in `ramped`, `family` and `ablation`
 limit=SECONDS   the most for one solve by HiGHS, and the time limit in `polish`
 repeats=3       timings of which the median is taken
 output=FOLDER   where `ranks` keeps its sweep, which it resumes
@@ -33,6 +33,12 @@ TABLES = {
     "highs": "highs.measure",
     "ramped": "ramped.measure",
     "systems": "systems.measure",
+    "family": "family.measure",
+    "ablation": "family.ablation",
+    "uncertainty": "uncertainty.measure",
+    "plan-test": "uncertainty.plan_test",
+    "bbob": "bbob.measure",
+    "tuning": "tuning.measure",
     "metaheuristics": "metaheuristics.measure",
     "rival-rates": "rivals.measure",
     "ranks": "rivals.ranks",
@@ -50,7 +56,7 @@ TABLES = {
     "loop": "anatomy.loop",
     "planner": "anatomy.planner",
 }
-BY_CASE = ("quality", "polish", "highs", "systems", "rolling", "host", "stages")
+BY_CASE = ("quality", "uncertainty", "polish", "highs", "systems", "rolling", "host", "stages")
 """The tables with a row for each case. Each row is shown, and published, once it is measured."""
 KEYS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("device", "pglib", "public", "only", "output"), str),

@@ -58,7 +58,7 @@ def measure(options: Options) -> list[dict]:
             "seconds": f"{seconds[name]:.2f}",
             "peer": f"`{peer}`",
             "its seconds": f"{seconds[peer]:.2f}",
-            "sooner by": f"{seconds[peer] / seconds[name]:.1f}",
+            "faster by": f"{seconds[peer] / seconds[name]:.1f}",
         }
         for name, (_, peer) in races.items()
     ]

@@ -19,7 +19,6 @@ ABLATIONS: dict[str, dict[str, float]] = {
     "no rounds after the first": {"rounds": 0},
     "the estimate keeps the relaxation's prices": {"recentre": 0},
     "no cuts for single periods": {"period_cuts": 0},
-    "no ramp prices for units that are off": {"shared_ramp_prices": 0},
     "no proximal term": {"proximity": 0},
     "every firefly descends": {"no_descent": 0},
     "no unit is replaced by smaller ones": {"splitting": 0},

@@ -53,16 +53,19 @@ def measure(options: Options) -> Iterator[dict]:
             "case": case.name,
             "guided, s": f"{ours:.2f}",
             "HiGHS, s": theirs.shown(),
-            "guided is sooner by": theirs.shown(ours),
+            "guided is faster by": theirs.shown(ours),
             "HiGHS's cost then, % above": above(theirs.cost, result.cost),
         }
 
 
 def timed(case: ffjax.Case, options: Options) -> tuple[ffjax.Result, float]:
     """One default run, and its median search seconds once compiled."""
-    first = ffjax.solve(case, device=options.device)
+    first = ffjax.solve(case, polish=False, device=options.device)
     # On copies, so that no dispatch is remembered from the run before.
-    again = (ffjax.solve(replace(case), device=options.device) for _ in range(options.repeats))
+    again = (
+        ffjax.solve(replace(case), polish=False, device=options.device)
+        for _ in range(options.repeats)
+    )
     return first, statistics.median(result.search_seconds for result in again)
 
 

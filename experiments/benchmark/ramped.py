@@ -24,7 +24,7 @@ def measure(options: Options) -> Iterator[dict]:
         ("`guided`'s proven gap, %", gap, 2),
         ("`guided`'s search, s", ours, 2),
         ("`milp`'s proof, s", theirs, 2),
-        ("`guided` is sooner by", theirs / ours, 1),
+        ("`guided` is faster by", theirs / ours, 1),
     ]:
         spread = {"least": values.min(), "median": np.median(values), "most": values.max()}
         yield {f"over {count} fleets": name} | {

@@ -27,7 +27,10 @@ def measure(options: Options) -> Iterator[dict]:
 
 def _race(source: str | Path, options: Options) -> dict:
     name, case = name_of(source), ffjax.load_case(source)
-    tries = [solve([f"case={source}", f"device={options.device}"]) for _ in range(options.repeats)]
+    tries = [
+        solve([f"case={source}", "polish=false", f"device={options.device}"])
+        for _ in range(options.repeats)
+    ]
     ours = statistics.median(result["seconds"]["search"] for _, result in tries)
     result = tries[0][1]
     allowed = max(PATIENCE * ours, SHORTEST)
@@ -46,7 +49,7 @@ def _race(source: str | Path, options: Options) -> dict:
         "search, s": f"{ours:.2f}",
         "peak MB": round(max(usage.megabytes for usage, _ in tries)),
         "`milp`, s": theirs.shown(),
-        "sooner by": theirs.shown(ours),
+        "faster by": theirs.shown(ours),
         "its own tool, s": other,
     }
 

@@ -107,7 +107,7 @@ class Duals:
         change = multipliers - self.multipliers
         reduced = self.reduced_costs - own.entries.dot(change, len(own.column_period))
         noise = 1e-9 * np.abs(change).max()
-        columns = least(reduced, *own.column_bounds, noise)
+        columns = least(reduced, own.column_bounds[0], own.column_bounds[1], noise)
         columns -= least(self.reduced_costs, *own.column_bounds)
         rows = least(multipliers, *own.row_bounds) - least(self.multipliers, *own.row_bounds)
         constant = self.constant + np.bincount(own.column_period, columns, periods)

@@ -84,7 +84,8 @@ class Lagrangian:
         is_recourse = np.isin(self._columns, block.recourse)
         is_priced = is_recourse & ~np.isin(self._columns, block.slack_columns)
         bounds = program.lower[self._columns], program.upper[self._columns]
-        row_bounds, limits, eased = self._row_bounds(rows), [], []
+        row_bounds, eased = self._row_bounds(rows), []
+        limits: list[Limit] = []
         for direction in self._directions:
             duals = np.zeros(len(program.row_lower))
             for weight, own in direction:

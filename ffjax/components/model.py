@@ -67,7 +67,9 @@ class Model:
         self.reservoirs = Reservoirs(coupling) if case.reservoirs else None
         priced = (1, case.unserved_cost), (-1, case.surplus_cost)
         self._pools = [
-            Shedding(coupling, self.islands, *own) for own in priced if own[1] is not None
+            Shedding(coupling, self.islands, sign, price)
+            for sign, price in priced
+            if price is not None
         ]
         is_capped = case.emission_cap is not None
         curves = EmissionCurves(coupling, self.constraints.sums[-1]) if is_capped else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from ffjax.components.base import Component, field, table
 from ffjax.components.coupling import Coupling
-from ffjax.lp.program import Columns, Solution, values_of
+from ffjax.lp.program import Columns, Solution, Term, values_of
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -62,7 +62,7 @@ class Stores(Component):
             every & reserved & bool(case.reserve_hours), 0, 0, gives + takes
         )
         power = [(1.0, self.discharge), (-1.0, self.charge)]
-        headroom = [(-sign * reserved, own) for sign, own in power]
+        headroom: list[Term] = [(-sign * reserved, own) for sign, own in power]
         headroom.append((-1.0, withheld))
         coupling.supply(place, power=table(power), headroom=table(headroom))
         coupling.add_constants(coupling.variables.headroom[:, place], gives * reserved)

@@ -145,7 +145,7 @@ def ascend(shape: AscentShape, system: System) -> Ascent:
     )
     regrets = _Regrets(table > 0, table[:1], table)
     state, regrets = lax.fori_loop(0, shape.steps + 1 + min(periods, LAP), step, (state, regrets))
-    return Ascent(state.best, *state.late, regrets.ideal, regrets.regret)
+    return Ascent(state.best, state.late.sample, state.late.share, regrets.ideal, regrets.regret)
 
 
 def _subgradient(system: System, stacks: _Stacks, on: Array, chosen: Response) -> _Stacks:

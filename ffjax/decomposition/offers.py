@@ -93,7 +93,10 @@ def of(case: Case, never_off: Bool[np.ndarray, "period unit"]) -> Offers:
     """In one mode without ramps, and otherwise in all of them."""
     fleet, is_tripped = case.fleet, case.tripped is not None
     base, curvature, slope, width = _curves(fleet)
-    span, running = fleet.p_max - fleet.p_min, ~case.tripped if is_tripped else np.ones((1, 1))
+    span, running = (
+        fleet.p_max - fleet.p_min,
+        np.ones((1, 1)) if case.tripped is None else ~case.tripped,
+    )
     linked = ramps_of(case).linked if is_tripped else running > 0
     room = np.maximum(case.available - fleet.p_min, 0)
     limits = [(0 * room, room, room)]

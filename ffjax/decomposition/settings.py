@@ -50,7 +50,6 @@ class SearchSettings:
     period_cuts: int = _setting(
         1, 0, 1, "whether a dispatch also gives a cut for each period alone"
     )
-    shared_ramp_prices: int = _setting(1, 0, 1, "whether a unit that is off takes a like one's")
     proximity: float = _setting(0.25, 0, 10, "the share of a false gain that later moves must pay")
     no_descent: float = _setting(0.25, 0, 1, "the share of a later swarm that skips the descent")
     splitting: float = _setting(0.3, 0, 1, "the share that replaces a unit by several smaller ones")
@@ -68,14 +67,15 @@ class SearchSettings:
         for name, value in given:
             if name not in known:
                 raise InputError(f"search.{name}: no such setting. Choose from {', '.join(known)}")
-            (least, most), kind = known[name].metadata["range"], type(known[name].default)
+            least, most = known[name].metadata["range"]
+            kind: Any = type(known[name].default)
             number = float(value) if isinstance(value, Real) else math.nan
-            if not least <= number <= most or kind(number) != number:  # type: ignore[call-arg]
+            if not least <= number <= most or kind(number) != number:
                 wanted = "a whole number" if kind is int else "a number"
                 raise InputError(
                     f"search.{name}={value}: must be {wanted} from {least:,} to {most:,}"
                 )
-            values[name] = kind(number)  # type: ignore[call-arg]
+            values[name] = kind(number)
         return cls(**values)
 
 

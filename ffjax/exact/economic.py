@@ -97,7 +97,8 @@ def dispatch_many(case: Case, on: Bool[np.ndarray, "run period unit"]) -> list[S
 
 def dispatch_scenarios_by_merit(case: Case, on: Commitment) -> Schedule:
     """The same for one commitment in each of a case's scenarios."""
-    scenarios, found, prices = case.scenarios, [], []
+    scenarios, prices = case.scenarios, []
+    found: list[Schedule] = []
     assert scenarios is not None
     size = max(_BATCH_CELLS // (len(_offers(case).unit) * len(on)), 1)
     stacks = scenarios.available, scenarios.net_demand, *map(scenarios.stacked, _Needs._fields[1:])

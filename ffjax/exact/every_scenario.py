@@ -86,7 +86,9 @@ def dispatch_every(
         in_threads([work] * min(_cores(), len(tallies)), Interrupt())
     per_mwh = prices / (case.step_hours * case.cost_weight)
     schedule = joined(case, schedules, per_mwh) if missed.max() <= SERVED_MW else None
-    bound = float(np.average(bounds, weights=case.scenarios and case.scenarios.probability))
+    bound = float(
+        np.average(bounds, weights=case.scenarios.probability if case.scenarios else None)
+    )
     return Dispatched(schedule, missed, costs, bound, next(iter(starts), None), [*tallies.values()])
 
 

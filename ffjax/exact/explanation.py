@@ -88,7 +88,8 @@ def _self_contradicting(case: Case) -> str:
 
 def _misses(formulation: Formulation, solution: Solution) -> Iterator[str]:
     """What the nearest schedule misses, and where."""
-    scenarios, rules = formulation.case.scenarios, []
+    scenarios = formulation.case.scenarios
+    rules: list[str] = []
     caveat = "" if formulation.case.kron is None else ", with the Kron losses approximated"
     schedules = dispatches_of(formulation.as_solved(solution))
     for at, (stage, schedule) in enumerate(zip(formulation.stages, schedules, strict=True)):
@@ -149,13 +150,13 @@ def _constraints(model: Model, solution: Solution) -> Iterator[str]:
             amounts = values_of(columns, solution)
             if own.constraint.penalty is not None or amounts.max(initial=0) <= _NOTICEABLE_MW:
                 continue
-            amount, bound = wording.number(amounts.max()), wording.number(bound)
+            amount, stated = wording.number(amounts.max()), wording.number(bound)
             when = np.isin(np.arange(len(case.demand)), own.last_period[amounts > _NOTICEABLE_MW])
             if name == EMISSION_CAP and own.constraint not in case.constraints:
-                yield f"{amount} t of emissions over the emission_cap of {bound} t"
+                yield f"{amount} t of emissions over the emission_cap of {stated} t"
             else:
                 yield (
-                    f"the constraint {name} missing its {side} of {bound} by up to {amount}, "
+                    f"the constraint {name} missing its {side} of {stated} by up to {amount}, "
                     f"{'in' if own.constraint.over == 'period' else 'in the sum up to'} "
                     f"{wording.periods(case, when)}"
                 )

@@ -71,8 +71,9 @@ def _of_rules(dispatcher: Dispatcher, solved: LpDispatch) -> SystemPrices:
     """All but the prices of energy."""
     case, model = dispatcher.case, dispatcher.model
     duals, hours = solved.optimum.duals / case.cost_weight + 0.0, case.step_hours
-    water = model.reservoirs and -values_of(model.reservoirs.balance, duals) / model.reservoirs.hm3
-    lines = None
+    water = lines = None
+    if model.reservoirs:
+        water = values_of(model.reservoirs.balance, duals) / -model.reservoirs.hm3 + 0.0
     if model.lines:
         lines = np.zeros((len(case.demand), len(case.branches)))
         place = [at for at, line in enumerate(case.branches) if line.reactance is not None]
@@ -93,7 +94,7 @@ def _of_rules(dispatcher: Dispatcher, solved: LpDispatch) -> SystemPrices:
     ]
     return SystemPrices(
         prices=np.empty(0),
-        water_values=water + 0.0 if model.reservoirs else None,
+        water_values=water,
         line_prices=lines,
         reserve_prices=values_of(model.reserve.rows, duals) / hours if case.reserve.any() else None,
         constraint_prices=tuple(sums[: len(case.constraints)]) or None,

@@ -45,7 +45,7 @@ def encode(
 ) -> Encoding:
     settings = SearchSettings.of(search)
     if case.features & NONCONVEX:
-        found = case.must_on[None], None
+        found: tuple[np.ndarray, float | None] = case.must_on[None], None
         if not _is_decided(case) and not case.scenarios:
             found = _candidates(case, runner, optimizer, settings, deadline)
         return outputs.encode(case, *found, runner, optimizer, deadline)

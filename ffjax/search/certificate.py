@@ -48,14 +48,14 @@ class Tally(NamedTuple):
     def joined(self, other: Tally) -> Tally:
         count = min(len(self.miss), len(other.miss))
         is_worse = other.miss[:count] > self.miss[:count]
-        limits = (
+        miss, need, price, terms = (
             np.where(
                 is_worse.reshape(count, -1, *[1] * (own.ndim - 2)), theirs[:count], own[:count]
             )
             for own, theirs in zip(self[1:5], other[1:5], strict=True)
         )
         cut = Cut(*map(np.add, self.cut, other.cut))
-        return Tally(cut, *limits, self.scarce + other.scarce)  # type: ignore[call-arg]
+        return Tally(cut, miss, need, price, terms, self.scarce + other.scarce)
 
 
 class Certificate:
@@ -81,7 +81,7 @@ class Certificate:
             if is_scarce:  # such prices would make a poor cut, so missing a MW is made cheaper
                 dispatcher = Dispatcher(dispatcher.case, steep / _STEEP, dispatcher.model.limits)
                 found = dispatcher.solve(on, deadline=deadline) or found
-            own = Multipliers(found.duals, ramp_prices(units, found, units.padded(on), shared=True))
+            own = Multipliers(found.duals, ramp_prices(units, found))
             cost = respond(fleet, own.prices(units), own.ramps).cost
             limits = dispatcher.model.lagrangian.limits
             terms = np.zeros((len(limits), *cost.shape), np.float32)

@@ -16,7 +16,7 @@ from ffjax.problems.base import Found
 from ffjax.problems.run import NO_LIMITS, Limits, Run
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Decided:
     """Every run gets the same answer, and no evaluation is counted."""
 

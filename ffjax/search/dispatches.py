@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +14,6 @@ from jaxtyping import Bool
 from ffjax.components.radial import radial_lines_of
 from ffjax.decomposition.cuts import cut_of
 from ffjax.decomposition.relaxation import Relaxation
-from ffjax.decomposition.settings import SearchSettings
 from ffjax.exact.dispatcher import SERVED_MW, Dispatcher
 from ffjax.exact.scenarios import joined
 from ffjax.model import Case, Schedule
@@ -34,8 +34,8 @@ class Incumbent(NamedTuple):
 class Dispatches:
     """Not safe to share between threads: each run takes its own `copy`."""
 
-    def __init__(self, case: Case, relaxation: Relaxation, settings: SearchSettings) -> None:
-        self._case, self._relaxation, self._settings = case, relaxation, settings
+    def __init__(self, case: Case, relaxation: Relaxation) -> None:
+        self._case, self._relaxation = case, relaxation
         self.best: Schedule | None = None
         self.cost = math.inf
         self.incumbent: Incumbent | None = None
@@ -69,9 +69,7 @@ class Dispatches:
             if (own := dispatcher.solve(on, deadline=deadline, cutoff=cutoff)) is None:
                 return None
             found.append(own)
-            point.append(
-                multipliers_of(units, dispatcher, own, on, bool(self._settings.shared_ramp_prices))
-            )
+            point.append(multipliers_of(units, dispatcher, own))
         lesson = Lesson(
             units.modes_of(on), tuple(point), cut_of(self._relaxation.rounded, tuple(point))
         )
@@ -90,8 +88,8 @@ class Dispatches:
     @cached_property
     def _dispatchers(self) -> list[Dispatcher]:
         relaxation = self._relaxation
-        starts = relaxation.starts or [None] * len(relaxation.scenarios)
+        starts = relaxation.starts or itertools.repeat(None)
         return [
             Dispatcher(case, relaxation.penalty, radial_lines_of(case).limits(), start)
-            for case, start in zip(relaxation.scenarios, starts, strict=True)
+            for case, start in zip(relaxation.scenarios, starts, strict=False)
         ]

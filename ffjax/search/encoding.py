@@ -94,7 +94,8 @@ class CommitmentEncoding:
         deadline: float = math.inf,
     ) -> None:
         self._case, self.relaxation, self._runner = case, relaxation, runner
-        self._settings, self.bound = settings, relaxation.bound
+        self._settings = settings
+        self.bound: float | None = relaxation.bound
         self._loop, self.problem = _first_problem(case, relaxation, settings, deadline)
         self._loop.dispatches.release()
         self._copying = threading.Lock()

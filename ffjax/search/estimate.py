@@ -119,7 +119,7 @@ def _clearing_prices(
     fleet: Offers, tables: Any, where: Modes, supply: Supply, offsets: np.ndarray
 ) -> Float[np.ndarray, "period trial"]:
     """The change of price at which each period clears, with these MW more to be supplied."""
-    on = where.any(axis=0)
+    on = np.logical_or.reduce(where)
     low, high, per_mw = (np.where(on, modes.pick(where, table), table[0]) for table in tables[:3])
     pieces = 8 if fleet.curvature.any() else 1
     along = ((np.arange(pieces) + 0.5) / pieces)[:, None, None, None]

@@ -9,14 +9,13 @@ ramps and stored energy as the estimate does, and each block is a cut of its own
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
 from ffjax.components.radial import radial_lines_of
 from ffjax.decomposition.cuts import Cut, Multipliers, Point, cut_of
 from ffjax.decomposition.response import RampPrices
 from ffjax.decomposition.units import Units
 from ffjax.exact.dispatcher import Dispatcher, LpDispatch
-from ffjax.lp.program import earlier
 from ffjax.search.estimate import Modes
 
 _LINKED = 0.01
@@ -79,12 +78,10 @@ def blocks(units: Units, point: Point, base: Point) -> Int[np.ndarray, " period"
     return np.cumsum(np.append(False, (linked == 0) & (tension <= slight)))
 
 
-def multipliers_of(
-    units: Units, dispatcher: Dispatcher, found: LpDispatch, on: np.ndarray, share_ramps: bool
-) -> Multipliers:
+def multipliers_of(units: Units, dispatcher: Dispatcher, found: LpDispatch) -> Multipliers:
     """A dispatch's duals, for the units' offers."""
     own, lines = (
-        Multipliers(found.duals, ramp_prices(units, found, on, share_ramps)),
+        Multipliers(found.duals, ramp_prices(units, found)),
         dispatcher.model.lines,
     )
     radial = radial_lines_of(dispatcher.case)
@@ -98,34 +95,7 @@ def multipliers_of(
     return own.with_rents(radial.unit, rent, radial.limit)
 
 
-def ramp_prices(units: Units, found: LpDispatch, on: np.ndarray, shared: bool) -> RampPrices:
-    if units.mode_count == 1:
-        return None
-    ramps = units.padded(np.array([found.ramp_up, found.ramp_down]))
-    return _shared(units, ramps, on) if shared and ramps.any() else ramps
-
-
-def _shared(
-    units: Units, ramps: Float[np.ndarray, "2 period unit"], on: Bool[np.ndarray, "period unit"]
-) -> Float[np.ndarray, "2 period unit"]:
-    """With ramp prices for the units that are not on: those of the most similar one that is.
-
-    The dispatch leaves theirs open, and any keep the cut valid. At zero, a unit would seem to ramp
-    for nothing, and every swap of twins would promise a gain.
-    """
-    fleet, linked = units.offers[0], on & earlier(on, 1, False)
-    span = np.maximum(fleet.width.sum(axis=0)[0], 1e-9)
-    slope = (fleet.slope * fleet.width).sum(axis=0)[0] / span
-    for price, ramp in zip(
-        ramps, (fleet.ramp_up.min(axis=0), fleet.ramp_down.min(axis=0)), strict=True
-    ):
-        slow = np.flatnonzero(ramp < span - 1e-6)
-        slow = slow[np.lexsort((slope[slow], np.round(10 * ramp[slow] / span[slow])))]
-        lenders, place = linked[:, slow], np.arange(len(slow))
-        below = np.maximum.accumulate(np.where(lenders, place, -2 * len(slow)), axis=1)
-        above = np.minimum.accumulate(np.where(lenders, place, 3 * len(slow))[:, ::-1], axis=1)[
-            :, ::-1
-        ]
-        nearest = np.where(place - below <= above - place, below, above).clip(0, len(slow) - 1)
-        price[:, slow] = np.take_along_axis(price[:, slow], nearest, axis=1)
-    return ramps
+def ramp_prices(units: Units, found: LpDispatch) -> RampPrices:
+    return (
+        units.padded(np.array([found.ramp_up, found.ramp_down])) if units.mode_count > 1 else None
+    )

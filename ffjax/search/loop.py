@@ -37,7 +37,7 @@ class Loop:
 
     def __init__(self, case: Case, relaxation: Relaxation, settings: SearchSettings) -> None:
         self._relaxation, self._settings = relaxation, settings
-        self.dispatches = Dispatches(case, relaxation, settings)
+        self.dispatches = Dispatches(case, relaxation)
         self.evaluations = 0
         self.stopped_by: StoppedBy = None
         # A large problem gets fewer rounds, and room for fewer cuts.

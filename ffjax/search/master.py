@@ -31,6 +31,8 @@ class MasterProblem:
         self._limits = Limits.of(relaxation, _MOST_LIMITS)
         self._centre: Commitment | None = None
         self._pool: Pool | None = None
+        self._plain: ReducedProblem | None = None
+        self._gaining: np.ndarray | None = None
 
     def reduced(
         self, dispatches: Dispatches, count: int, turn: int = 0, proximity: float = 0.0
@@ -66,9 +68,7 @@ class MasterProblem:
     def _centre_on(self, on: Commitment, base: Point) -> None:
         penalty = self._settings.miss_price * self._relaxation.units.price_scale
         self._estimate = Estimate(self._relaxation, self._limits, base, on, self._trials, penalty)
-        self._plain: ReducedProblem | None = None
-        self._gaining: np.ndarray | None = None
-        self._centre, self._pool = on, None
+        self._centre, self._pool, self._plain, self._gaining = on, None, None, None
 
     def _fill_pool(self, lessons: list[Lesson]) -> None:
         """With the relaxation's cuts, and those of the latest dispatches."""

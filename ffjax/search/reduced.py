@@ -66,7 +66,7 @@ def gaining_units(relaxation: Relaxation, where: Modes, cut: Cut) -> Int[np.ndar
     """The units that gain by a new plan at a commitment's prices, the most for its size first."""
     units = relaxation.units
     now = modes.pick(where, cut.terms).sum(axis=0) + rules.start_cost(
-        units.rules, where.any(axis=0)
+        units.rules, np.logical_or.reduce(where)
     )
     gain = now - plans.cheapest_cost(units.rules, cut.terms)
     order = np.argsort(-gain / np.sqrt(units.size[0] + 1e-9), kind="stable")

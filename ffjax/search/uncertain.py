@@ -47,7 +47,8 @@ class _Tested(NamedTuple):
 
 
 class SummaryEncoding:
-    bound = None
+    bound: float | None = None
+    """Each run proves its own, from its dispatches."""
 
     def __init__(
         self, case: Case, runner: Runner, settings: SearchSettings, deadline: float

@@ -264,18 +264,19 @@ class Solver(BaseSolver):
         return is_wide and limits.seconds_left > 0
 
     def _polish(self, result: Result, best: Outcome, limits: Limits, polish: Polish) -> Result:
-        assert result.schedule is not None and result.cost is not None
+        before, cost = result.schedule, result.cost
+        assert before is not None and cost is not None
         if polish == "auto":
-            schedule, bound = exact.tighten(self.case, result.schedule, best.doubt, limits.deadline)
-            result = _bounded(result, min(bound, result.cost))
+            schedule, bound = exact.tighten(self.case, before, best.doubt, limits.deadline)
+            result = _bounded(result, min(bound, cost))
         else:
             schedule = exact.polish(
-                self.case, result.schedule, best.doubt, limits.deadline, limits.gap, result.bound
+                self.case, before, best.doubt, limits.deadline, limits.gap, result.bound
             )
         polished = self._adopt(result, schedule)
-        if polished.cost is None or polished.cost >= result.cost:
+        if polished.cost is None or polished.cost >= cost:
             return replace(result, polish_gain=0.0)
-        return replace(polished, polish_gain=result.cost - polished.cost, found_by="polish")
+        return replace(polished, polish_gain=cost - polished.cost, found_by="polish")
 
 
 def _rank(outcome: Outcome) -> tuple[float, int]:

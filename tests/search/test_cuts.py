@@ -13,12 +13,11 @@ from ffjax.decomposition.cuts import cut_of
 from ffjax.decomposition.relaxation import Relaxation
 from ffjax.decomposition.units import units_of
 from ffjax.exact import Dispatcher
-from ffjax.model import Unit
 from ffjax.search import descent
 from ffjax.search.estimate import Estimate
 from ffjax.search.lessons import Lesson, multipliers_of
 from ffjax.search.limits import Limits
-from tests.truth import make_case, random_system
+from tests.truth import random_system
 
 
 def lessons(case, commitments):
@@ -30,7 +29,7 @@ def lessons(case, commitments):
     for on in commitments:
         if dispatch := dispatcher.solve(on):
             on = units.padded(on)
-            point = (multipliers_of(units, dispatcher, dispatch, on, share_ramps=True),)
+            point = (multipliers_of(units, dispatcher, dispatch),)
             found.append((on, dispatch, Lesson(units.modes_of(on), point, cut_of(units, point))))
     return units, dispatcher, found
 
@@ -91,20 +90,6 @@ def test_with_radial_lines_every_cut_lies_under_every_dispatch():
             assert other is not taught or estimate == pytest.approx(other.objective)
             compared += 1
     assert compared > 200
-
-
-def test_a_cut_charges_an_idle_twin_for_its_ramps_too():
-    slow = {"p_min": 50, "p_max": 150, "cost_linear": 20, "ramp_up": 60, "ramp_down": 60}
-    units = [
-        Unit(name="running", **slow),
-        Unit(name="idle", **slow),
-        Unit(name="cheap", p_max=100, cost_linear=1),
-        Unit(name="costly", p_max=100, cost_linear=90),
-    ]
-    case = make_case(units, [150, 150, 280, 280])
-    _, _, [(_, _, lesson)] = lessons(case, [np.tile([True, False, True, True], (4, 1))])
-    assert lesson.point[0].ramps[0, 2, 0] > 0
-    assert lesson.cut.terms[0, :, 1].sum() == pytest.approx(lesson.cut.terms[0, :, 0].sum())
 
 
 def test_overlapping_blocks_count_once():
