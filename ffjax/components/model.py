@@ -22,6 +22,7 @@ from ffjax.components.reserve import Reserve
 from ffjax.components.reservoirs import Reservoirs
 from ffjax.components.shedding import Shedding
 from ffjax.components.storage import Stores
+from ffjax.components.thermal.committed import UnitsStart
 from ffjax.lp.basis import Vertex
 from ffjax.lp.program import Columns, LinearProgram, Solution
 from ffjax.model import Case, Schedule
@@ -36,6 +37,8 @@ class WarmStart(NamedTuple):
     limits: tuple[LineLimit, ...]
     vertex: Vertex
     """Of the columns and rows that a `Model` begins with, and then of the limits' rows."""
+    units: UnitsStart | None = None
+    """If it is from a dispatch."""
 
 
 class Model:

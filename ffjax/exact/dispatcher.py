@@ -92,6 +92,7 @@ class Dispatcher:
         self.penalty = prohibitive_penalty(case) if penalty is None else penalty
         self._build(limits)
         self._lp.start = start and self.model.start_from(start)
+        self._units_start = start.units if start else None
 
     def copy(self) -> Dispatcher:
         """One that goes on from the same basis and rows, and shares only what never changes."""
@@ -130,6 +131,8 @@ class Dispatcher:
         if limits is None or envelope(case, on, within) is None:
             return None
         units.commit(on, limits, guess)
+        if self._units_start and self._lp.start:
+            self._lp.start = units.start_from(self._units_start, self._lp.start)
         if (relaxed := self.optimum(deadline)) is None:
             return None
         switching, bound = float(costs.switching_cost(case, on).sum()), self._cost(relaxed.values)
@@ -161,7 +164,8 @@ class Dispatcher:
 
     def warm_start(self, last: LpDispatch) -> WarmStart:
         """Where a dispatch of another scenario can start, after this one's `last`."""
-        return self.model.warm_start(self._lp.vertex(last.optimum))
+        vertex = self._lp.vertex(last.optimum)
+        return self.model.warm_start(vertex)._replace(units=self._units.warm_start(vertex))
 
     def optimum(self, deadline: float) -> LpSolution | None:
         """Solve until no ramp or line limit is broken and the polynomials' chords have settled."""

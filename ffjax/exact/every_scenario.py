@@ -44,7 +44,7 @@ def dispatch_every(
     on: np.ndarray,
     deadline: float = math.inf,
     start: WarmStart | None = None,
-    tally: Callable[[Chain], Any] = lambda chain: sum(1 for _ in chain),
+    tally: Callable[[Chain], Any] | None = None,
 ) -> Dispatched:
     """`tally` must read a chain to its end. What it makes of each is kept, in order."""
     count, likeliest = (len(case.scenarios), case.scenarios.likeliest) if case.scenarios else (1, 0)
@@ -53,17 +53,14 @@ def dispatch_every(
     schedules: list[Any] = [None] * count
 
     def chain(first: int) -> Chain:
-        last, guess = start, None
+        last = start
         for at in range(first, min(first + _CHAIN, count)):
             dispatcher = Dispatcher(scenario := case.scenario(at), start=last)
-            if found := dispatcher.solve(on, deadline=deadline, guess=guess):
+            if found := dispatcher.solve(on, deadline=deadline):
                 schedules[at], missed[at] = found.schedule, found.slack
                 costs[at], bounds[at] = found.cost, found.bound
                 prices[at] = (dispatcher.bus_prices(found) * load_weights(scenario)).sum(axis=1)
-                last, guess = (
-                    dispatcher.warm_start(found),
-                    found.schedule.power[:, case.columns.units],
-                )
+                last = dispatcher.warm_start(found)
                 starts.extend([last] * (at == likeliest))
                 yield at, dispatcher, found
 
@@ -76,7 +73,7 @@ def dispatch_every(
         try:
             while True:
                 first = waiting.get_nowait()
-                tallies[first] = tally(chain(first))
+                tallies[first] = tally(chain(first)) if tally else sum(1 for _ in chain(first))
         except Empty:
             return
 

@@ -96,11 +96,16 @@ class Simplex:
 
     def vertex(self, last: LpSolution) -> Vertex:
         """That of the last solve, which gave this solution."""
-        columns = np.where(last.values > self._sent.lower, AT_UPPER, AT_LOWER)
-        rows = np.where(np.isinf(self._sent.row_lower) | (last.duals < 0), AT_UPPER, AT_LOWER)
+        sent = self._sent  # a later solve may have added to the program
+        values, duals = (
+            np.pad(own, (0, len(whole) - len(own)))
+            for own, whole in ((last.values, sent.cost), (last.duals, sent.row_lower))
+        )
+        columns = np.where(values > sent.lower, AT_UPPER, AT_LOWER)
+        rows = np.where(np.isinf(sent.row_lower) | (duals < 0), AT_UPPER, AT_LOWER)
         basic = self._highs.getBasicVariables()[1]
         columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
-        return Vertex(columns, rows, last.duals)
+        return Vertex(columns, rows, duals)
 
     def _send_start(self) -> None:
         import highspy

@@ -92,8 +92,7 @@ class SummaryEncoding:
             state = single.fly(self._runner, program, settings_of([replace(run, record=())]))
             found = encoding.decode(run, state, program.steps, share)
             evaluations += found.evaluations
-        initial = self._test(first.first, limits)
-        bound = max(bound, initial.bound)
+        initial = self._test(first.first, limits, proves=False)
         return replace(
             first,
             best=best.schedule,
@@ -107,8 +106,9 @@ class SummaryEncoding:
         bands = summary(self._case, self._settings.summary_bands, self._share, kept)
         return encode(bands, self._runner, self._settings, limits.deadline)
 
-    def _test(self, schedule: Schedule | None, limits: Limits) -> _Tested:
-        """Runs often end on the same commitment, which is dispatched once."""
+    def _test(self, schedule: Schedule | None, limits: Limits, proves: bool = True) -> _Tested:
+        """Runs often end on the same commitment, which is dispatched once. Unless it `proves`
+        a bound, only its cost is wanted."""
         if schedule is None:
             return _Tested(None, math.inf, -math.inf, [])
         on, certificate = schedule.on[:, self._case.columns.units], self._certificate
@@ -116,12 +116,14 @@ class SummaryEncoding:
             if known := self._tested.get(on.tobytes()):
                 return known
         tally = partial(certificate.tally, on, limits.deadline)
-        found = dispatch_every(self._case, on, limits.deadline, tally=tally)
+        found = dispatch_every(self._case, on, limits.deadline, tally=tally if proves else None)
         if time.monotonic() >= limits.deadline and found.schedule is None:
             return _Tested(None, math.inf, -math.inf, [])
         failed, bound = np.flatnonzero(found.missed > SERVED_MW), -math.inf
         failed = failed[np.argsort(-found.missed[failed], kind="stable")].tolist()
         cost = math.inf if failed else float(self._probability @ found.costs)
+        if not proves:
+            return _Tested(found.schedule, cost, bound, failed)
         if np.isfinite(found.missed).all():
             bound = certificate.bound(found.tallies, on, planner(self._runner, certificate.units))
             scarce = [at for tally in found.tallies for at in tally.scarce]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ffjax.components.base import table
 from ffjax.components.coupling import Coupling
+from ffjax.lp.basis import UNKNOWN, Vertex
 from ffjax.lp.program import ABSENT, Entries, Solution, earlier, values_of
 from ffjax.model import Feature
 from ffjax.model.costs import segments_of
@@ -16,12 +17,26 @@ from ffjax.model.ramps import ROUNDING, Envelope, headroom_of, ramps_of
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
+    Mask = Bool[np.ndarray, "period unit"]
     ByUnit = Float[np.ndarray, "period unit"]
 
 # A polynomial is cut at these shares of its range either side of the last solution. The chords
 # overstate its curvature by a bounded factor, so each pass removes most of the remaining error.
 _CUTS = np.concatenate([-(4.0 ** -np.arange(9)), [0.0], 4.0 ** -np.arange(8, -1, -1)])
 _SETTLED_MW = 1e-5
+_AROUND = 2
+
+
+class UnitsStart(NamedTuple):
+    """The units' part of a vertex, by period and unit, for the same commitment in another scenario.
+
+    A status is `UNKNOWN` where there is no such column or row.
+    """
+
+    steps: np.ndarray
+    withheld: np.ndarray
+    ramp_rows: np.ndarray
+    reach_rows: np.ndarray
 
 
 class CommittedUnits:
@@ -41,7 +56,7 @@ class CommittedUnits:
         self._bends = np.bincount(segments.unit, segments.curved, shape[1]) > 0
         depth = max(self._rank.max(initial=0) + 1, (len(_CUTS) - 1) * self._bends.any())
         self.steps = np.full((*shape, depth), ABSENT, dtype=np.int32)
-        self._ramp_rows, self._reach_rows = np.full((2, *shape), ABSENT, np.int32)
+        self._withheld, self._ramp_rows, self._reach_rows = np.full((3, *shape), ABSENT, np.int32)
         self._centre = np.broadcast_to((fleet.p_min + fleet.p_max) / 2, shape)
         self._output = Entries.join([])
         self._headroom = coupling.variables.headroom[:, : shape[1]]
@@ -96,6 +111,23 @@ class CommittedUnits:
             )
         self._bound_ramps()
 
+    def warm_start(self, vertex: Vertex) -> UnitsStart:
+        columns, rows = (np.append(own, UNKNOWN) for own in vertex.grown(self._program)[:2])
+        statuses = columns[self.steps], columns[self._withheld]
+        return UnitsStart(*statuses, rows[self._ramp_rows], rows[self._reach_rows])
+
+    def start_from(self, start: UnitsStart, vertex: Vertex) -> Vertex:
+        """After `commit`: add the start's rows, and put its statuses into a vertex."""
+        self._add_rows(start.ramp_rows != UNKNOWN, start.reach_rows != UNKNOWN, around=0)
+        self._bound_ramps()
+        vertex = vertex.grown(self._program)
+        places = self.steps, self._withheld, self._ramp_rows, self._reach_rows
+        for statuses, own, status in zip(
+            [vertex.columns] * 2 + [vertex.rows] * 2, places, start, strict=True
+        ):
+            statuses[own[own != ABSENT]] = status[own != ABSENT]
+        return vertex
+
     def power(self, solution: Solution) -> ByUnit:
         place, column, _ = self._output
         total = np.bincount(place, values_of(column, solution), self.stated.size)
@@ -126,19 +158,33 @@ class CommittedUnits:
 
     def _add_ramps(self, power: ByUnit, needed: Bool[np.ndarray, "period #unit"]) -> bool:
         """`needed` is where a rule would fall short if headroom were limited by the ramps."""
-        case, limits, program = self._case, self._limits, self._program
+        case, limits = self._case, self._limits
         before = earlier(power, 1)
         reach = before + case.fleet.ramp_up + ROUNDING
         broken = (power > reach) | (before - power > case.fleet.ramp_down + ROUNDING)
-        broken &= self._linked & (self._ramp_rows == ABSENT)
-        held_back = needed & self._reserved & self._linked & (limits.ceiling > reach)
-        held_back &= self._reach_rows == ABSENT
+        held_back = needed & (limits.ceiling > reach)
+        return self._add_rows(broken & self._linked, held_back & self._linked)
+
+    def _add_rows(self, ramps: Mask, reaches: Mask, around: int = _AROUND) -> bool:
+        """Rows for these ramps, and for the reach of these headrooms. Mending one ramp breaks the
+        next, so those around a new one get theirs too."""
+        program, stated = self._program, self.stated & earlier(self.stated, 1, False)
+        broken, held_back = (
+            ramps & (self._ramp_rows == ABSENT),
+            reaches & (self._reach_rows == ABSENT),
+        )
+        held_back &= self._reserved & stated
         if not (broken.any() or held_back.any()):
             return False
+        near = np.logical_or.reduce(
+            [earlier(broken, lag, False) for lag in range(-around, around + 1)]
+        )
+        broken = near & stated & (self._ramp_rows == ABSENT)
         previous = earlier(self.steps, 1)
         rows = program.add_rows(broken, [(1, self.steps), (-1, previous)])
         self._ramp_rows[broken] = rows[broken]
         withheld = program.add_columns(held_back)
+        self._withheld[held_back] = withheld[held_back]
         self._coupling.define(self._headroom, [(-1.0, withheld)])
         rows = program.add_rows(held_back, [(1, withheld), (1, previous)])
         self._reach_rows[held_back] = rows[held_back]
