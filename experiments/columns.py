@@ -1,11 +1,13 @@
-"""Write the tables of columns in docs/cases.md from their declarations.
+"""Write the columns in docs/cases.md, and the settings in docs/guided.md, from their declarations.
 
 python -m experiments.columns
 """
 
 from collections import defaultdict
+from dataclasses import fields
 
 from experiments.pages import DOCS, markdown, publish
+from ffjax.decomposition.settings import SearchSettings
 from ffjax.io.cells.headers import REQUIRED, Column, Layout
 from ffjax.io.tables.system_layouts import LOSSES, SETTING_ROWS, SETTINGS, TABLES
 
@@ -53,5 +55,15 @@ def _default(column: Column) -> str:
     return f"`{column.default}`" if column.default else ""
 
 
+def search_settings() -> str:
+    return markdown(
+        [
+            {"`search.`": f"`{own.name}`", "default": own.default, "is": own.metadata["meaning"]}
+            for own in fields(SearchSettings)
+        ]
+    )
+
+
 if __name__ == "__main__":
     publish(DOCS / "cases.md", {"columns": reference()})
+    publish(DOCS / "guided.md", {"search": search_settings()})

@@ -55,6 +55,7 @@ def measure(options: Options) -> Iterator[dict]:
             "above the case solved at once": (
                 f"{rolled['cost'] / whole['cost'] - 1:z.3%}" if whole else ""
             ),
+            "proven gap": f"{rolled['gap']:.3%}" if rolled["gap"] is not None else "",
             "search seconds a day": f"{rolled['seconds']['search'] / count:.2f}",
             "whole command, seconds": f"{usage.seconds:.0f}",
             "peak MB": f"{usage.megabytes:.0f}",

@@ -30,6 +30,6 @@ def close_gap(result: dict[str, Any]) -> str:
         steps.insert(0, "polish=true")
     return (
         f"{lead} Either the schedule is expensive or the bound is weak. For a cheaper schedule try "
-        f"{', or '.join(steps)}. For a tighter bound run method=milp. "
-        "HiGHS takes neither valve points nor Kron losses."
+        f"{', or '.join(steps)}. "
+        "Unless the case has valve points or Kron losses, method=milp gives a tighter bound."
     )

@@ -32,12 +32,12 @@ class SearchSettings:
 
     free_units: int = _setting(48, 1, 10**4, "the units whose plans a swarm may change")
     trial_prices: int = _setting(8, 2, 256, "the prices at which each period's cost is estimated")
-    miss_price: float = _setting(30.0, 0.01, 1e6, "the descent's cost of a missed MW, likewise")
+    miss_price: float = _setting(30.0, 0.01, 1e6, "the descent's cost of it, in typical prices")
     descent_rounds: int = _setting(3, 1, 20, "the rounds of descent in one evaluation")
 
     rounds: int = _setting(60, 0, 10**4, "the most swarm runs after the first")
-    work: int = _setting(120_000, 1, 10**12, "the rounds times periods, modes and free units")
-    round_iterations: int = _setting(12, 1, 10**5, "the iterations of each of those")
+    work: int = _setting(120_000, 1, 10**12, "the most rounds × periods × modes × free units")
+    round_iterations: int = _setting(12, 1, 10**5, "the iterations of each round")
     patience: int = _setting(2, 1, 10**4, "the rounds in a row that may promise no gain")
     finalists: int = _setting(3, 1, 5000, "the most commitments that are dispatched after a round")
     good_gap: float = _setting(4e-4, 0, 1, "the proven gap at which the rounds end")

@@ -68,13 +68,14 @@ class Certificate:
         self._never_off = self.units.padded(rules.held([mean])[1])
 
     def tally(
-        self, on: Bool[np.ndarray, "period unit"], deadline: float, chain: Chain
+        self, on: Bool[np.ndarray, "period unit"], deadline: float, capped: bool, chain: Chain
     ) -> Tally | None:
+        """If `capped`, a scenario's prices are kept as low however unlikely it is."""
         units, total = self.units, None
         where = units.modes_of(units.padded(on))
         for at, dispatcher, found in chain:
             probability, fleet = self._scenarios.probability[at], self._offers(dispatcher.case)
-            steep = _STEEP * units.price_scale / max(probability, 1e-9)
+            steep = _STEEP * units.price_scale / (1.0 if capped else max(probability, 1e-9))
             is_scarce = (
                 max(np.abs(prices).max(initial=0) for prices in found.duals.units[2:]) > steep
             )

@@ -34,6 +34,9 @@ _ADDED = 3
 """The scenarios that join the summary after a pass."""
 _FEASIBILITY_PASSES = 5
 """The further passes that are allowed while no commitment serves every scenario."""
+_WEAK = 0.01
+"""Over this gap a second bound is tried, with the prices of shed load capped. At those prices one
+more unit seems to earn on all of its capacity what it would earn on the few MW that are shed."""
 
 
 class _Tested(NamedTuple):
@@ -115,7 +118,7 @@ class SummaryEncoding:
         with self._lock:
             if known := self._tested.get(on.tobytes()):
                 return known
-        tally = partial(certificate.tally, on, limits.deadline)
+        tally = partial(certificate.tally, on, limits.deadline, False)
         found = dispatch_every(self._case, on, limits.deadline, tally=tally if proves else None)
         if time.monotonic() >= limits.deadline and found.schedule is None:
             return _Tested(None, math.inf, -math.inf, [])
@@ -125,7 +128,13 @@ class SummaryEncoding:
         if not proves:
             return _Tested(found.schedule, cost, bound, failed)
         if np.isfinite(found.missed).all():
-            bound = certificate.bound(found.tallies, on, planner(self._runner, certificate.units))
+            plan = planner(self._runner, certificate.units)
+            bound = certificate.bound(found.tallies, on, plan)
+            if cost < math.inf and cost - bound > _WEAK * abs(cost):
+                tally = partial(certificate.tally, on, limits.deadline, True)
+                again = dispatch_every(self._case, on, limits.deadline, tally=tally)
+                if np.isfinite(again.missed).all():
+                    bound = max(bound, certificate.bound(again.tallies, on, plan))
             scarce = [at for tally in found.tallies for at in tally.scarce]
             failed += sorted(scarce, key=lambda at: -self._probability[at] * found.costs[at])
         tested = _Tested(found.schedule, cost, bound, list(dict.fromkeys(failed)))

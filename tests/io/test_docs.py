@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from experiments.columns import reference
+from experiments.columns import reference, search_settings
 from experiments.pages import DOCS
 from ffjax.io import load_case
 from ffjax.io.findings import Findings
@@ -34,3 +34,8 @@ def test_the_lines_and_the_example_in_the_page_on_mappings(tmp_path):
     [example] = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
     files = {"gen": GEN.replace("Unit Type", "Category"), "ffjax-mapping.txt": example}
     assert [u.cost_linear for u in load_case(folder(tmp_path, None, **files)).units] == [138, 24.75]
+
+
+def test_the_search_settings_are_listed_with_their_defaults():
+    page = (DOCS / "guided.md").read_text(encoding="utf-8")
+    assert search_settings() in page, "run: python -m experiments.columns"

@@ -25,7 +25,8 @@ def play(cases, swarm=None):
         assert result.bound is None or result.bound <= optimum.cost + slack, case.name
         assert (result.swarm_cost is None) == (result.found_by == "highs")
         servable += 1
-        alone += result.found_by == "swarm"
+        is_given = (case.must_on | case.must_off).all()  # then one dispatch solves it
+        alone += result.found_by == "swarm" or bool(is_given)
         optimal += result.cost <= optimum.cost + 100 * slack
     return servable, alone, optimal
 

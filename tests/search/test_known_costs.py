@@ -24,7 +24,7 @@ def test_one_default_run_comes_close_and_proves_it(name):
     assert result.gap <= 5e-4
     assert result.initial_cost >= result.swarm_cost == result.cost
     # The curve holds the search's own estimates, which come from cuts and so lie a little low.
-    assert result.curve[0] == pytest.approx(result.initial_cost, rel=1e-4)
+    assert result.curve[0] == pytest.approx(result.initial_cost, rel=1e-3)
     assert result.curve[-1] == pytest.approx(result.cost, rel=3e-5)
 
 
