@@ -41,18 +41,24 @@ def render() -> str:
 
 
 def _entry(thing: Any) -> Iterator[str]:
-    node = ast.parse(textwrap.dedent(inspect.getsource(inspect.unwrap(thing)))).body[0]
+    node = _parsed(thing)
     assert isinstance(node, ast.FunctionDef | ast.ClassDef)
     if isinstance(node, ast.FunctionDef):
         yield f"```python\n{_signature(node, wrap=True)}\n```"
     yield _markdown(ast.get_docstring(node) or "")
     if isinstance(node, ast.ClassDef):
         chosen = MEMBERS.get(node.name, "").split()
+        bases = [_parsed(base) for base in thing.__mro__[1:-1]] if chosen else []
         yield "\n".join(
             f"- `{head}`" + (": " + textwrap.indent(_markdown(text), "  ").lstrip() if text else "")
-            for name, head, text in _members(node)
+            for own in [*bases, node]
+            for name, head, text in _members(own)
             if (name in chosen if chosen else not name.startswith("_"))
         )
+
+
+def _parsed(thing: Any) -> Any:
+    return ast.parse(textwrap.dedent(inspect.getsource(inspect.unwrap(thing)))).body[0]
 
 
 def _members(node: ast.ClassDef) -> Iterator[tuple[str, str, str]]:

@@ -51,7 +51,7 @@ def is_step(minutes: float) -> bool:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Case(CaseData):
-    """A validated case. Get one from `ffjax.load_case`. `CaseData` describes its fields."""
+    """A validated case. Get one from `ffjax.load_case`."""
 
     @cached_property
     def features(self) -> frozenset[Feature]:

@@ -337,6 +337,7 @@ def test_every_field_of_the_model_has_a_column():
 
 # The first two are left out of the hash. The others are varied in the tests of their own tables.
 UNVARIED = {"capacity", "cost_weight", "constraints", "fixed", "scenarios"}
+UNVARIED |= {"repair_hours"}  # it counts only beside a forced_outage_rate
 
 
 def variants(value):
@@ -359,6 +360,8 @@ def test_the_hash_covers_every_field(tmp_path):
     changed = [v for v in variants(case) if v.name == case.name and v.kron is None]
     hashes = {case_hash(variant) for variant in [case, *changed]}
     assert len(hashes) == len(changed) + 1 > 100
+    prone = (replace(case.units[0], forced_outage_rate=0.1, repair_hours=h) for h in (2, 3))
+    assert len({case_hash(replace(case, units=(unit, *case.units[1:]))) for unit in prone}) == 2
 
 
 @pytest.mark.parametrize(
