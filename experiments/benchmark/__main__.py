@@ -14,7 +14,7 @@ limit=SECONDS   the most for one solve by HiGHS, and the time limit in `polish`
 repeats=3       timings of which the median is taken
 output=FOLDER   where `ranks` keeps its sweep, which it resumes
 quick=true      shrinks the work, to try the command
-publish=true    writes the tables into the page; with `only`, their other rows stay
+publish=true    writes the page's tables into it; with `only`, their other rows stay
 """
 
 import os
@@ -95,7 +95,7 @@ def _run(name: str, options: Options) -> None:
         rows.append(row)
         table = markdown(rows)
         print(table if len(rows) == 1 else table.splitlines()[-1], flush=True)
-        if options.publish:
+        if options.publish and f"<!-- {name} -->" in PAGE.read_text(encoding="utf-8"):
             publish(PAGE, {name: merged(PAGE, name, table) if keeps_others else table})
 
 

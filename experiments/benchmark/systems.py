@@ -44,7 +44,9 @@ def _race(source: str | Path, options: Options) -> dict:
         "case": name,
         "buses": len(case.network.buses) if case.network else 1,
         "first population": above(result["initial_cost"] or float("inf"), reference),
-        "swarm": above(result["swarm_cost"] or float("inf"), reference),
+        "swarm": above(result["swarm_cost"] or float("inf"), reference)
+        if result["evaluations"]
+        else "no search",
         "proven gap, %": above(result["cost"], result["bound"]),
         "search, s": f"{ours:.2f}",
         "peak MB": round(max(usage.megabytes for usage, _ in tries)),
