@@ -274,7 +274,8 @@ class Solver(BaseSolver):
                 self.case, before, best.doubt, limits.deadline, limits.gap, result.bound
             )
         polished = self._adopt(result, schedule)
-        if polished.cost is None or polished.cost >= cost:
+        # A gain that is only rounding would take the credit for the schedule from the swarm.
+        if polished.cost is None or polished.cost >= cost - 1e-12 * abs(cost):
             return replace(result, polish_gain=0.0)
         return replace(polished, polish_gain=cost - polished.cost, found_by="polish")
 
