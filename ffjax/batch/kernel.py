@@ -14,6 +14,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Traced
 
+from ffjax.batch.native import awaited
 from ffjax.batch.pace import Pace
 from ffjax.batch.program import Program
 from ffjax.batch.runner import Runner, narrowed
@@ -243,7 +244,7 @@ class Kernel:
 
 
 def wait(calls: Calls) -> list[Any]:
-    return jax.block_until_ready([call.result() for call in calls])
+    return jax.block_until_ready([awaited(call) for call in calls])
 
 
 def blank_of(compiled: Any) -> Any:

@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 Answer = TypeVar("Answer")
+_STEP_SECONDS = 0.1
 _helpers = ThreadPoolExecutor(thread_name_prefix="ffjax-native")
 
 
@@ -16,4 +18,15 @@ def interruptibly(call: Callable[[], Answer]) -> Answer:
     """
     if threading.current_thread() is not threading.main_thread():
         return call()
-    return _helpers.submit(call).result()
+    return awaited(_helpers.submit(call))
+
+
+def awaited(task: Future[Answer]) -> Answer:
+    """The task's result, waited for in short steps.
+
+    A signal does not end a wait if it reaches another thread, or comes just before the wait.
+    """
+    while not task.done():
+        with suppress(TimeoutError):
+            task.exception(_STEP_SECONDS)
+    return task.result()

@@ -18,7 +18,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Compiled, Lowered, Traced
 
 from ffjax.batch import cache, devices
-from ffjax.batch.native import interruptibly
+from ffjax.batch.native import awaited, interruptibly
 from ffjax.batch.program import Program
 from ffjax.batch.trees import as_numpy
 from ffjax.optimizers.external import ExternalCode
@@ -251,7 +251,7 @@ class Runner:
                     with _lock:
                         del kept[key]
                     own.set_exception(error)
-            return found.result()
+            return awaited(found)
 
     @contextmanager
     def _waiting(self) -> Iterator[None]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ffjax.batch import trees
 from ffjax.batch.devices import cores
+from ffjax.batch.native import awaited
 from ffjax.problems.run import Limits
 from ffjax.solver.host import Host
 from ffjax.solver.jobs import Ending, Finished, Searched, Subjob
@@ -59,11 +60,11 @@ class Decoder:
     def now(self, searched: Sequence[Searched]) -> list[Finished]:
         """Decode these at once, and wait for them."""
         pieces = [piece for own in searched for piece in _pieces(own)]
-        return [task.result() for task in self._start(pieces)]
+        return [awaited(task) for task in self._start(pieces)]
 
     def _next(self) -> list[Finished]:
         """The first task's outcomes, once it is done, and those of the done tasks behind it."""
-        finished = [self._tasks.popleft().result()]
+        finished = [awaited(self._tasks.popleft())]
         while self._tasks and self._tasks[0].done() and not self._tasks[0].exception():
             finished.append(self._tasks.popleft().result())
         return finished

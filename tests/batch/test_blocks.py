@@ -1,6 +1,5 @@
 """Counts the steps that the device computes, on the CPU's code path and on the GPU's."""
 
-import os
 import signal
 import threading
 import time
@@ -108,7 +107,8 @@ def test_ctrl_c_is_obeyed_while_a_device_call_is_still_running():
     released, ended = threading.Event(), threading.Event()
 
     def held(x):
-        os.kill(os.getpid(), signal.SIGINT)
+        # The system may hand a signal to any thread. This one's does not wake the main thread.
+        signal.pthread_kill(threading.get_ident(), signal.SIGINT)
         released.wait(60)
         ended.set()
         return x
