@@ -24,7 +24,7 @@ GRID = [
 
 
 def _in_turns(commands: dict[str, list[str]], repeats: int) -> dict[str, float]:
-    """Median seconds after a first run. Taking turns shares out the machine's slow spells."""
+    """Median seconds after a first run. Taking turns spreads the machine's noise evenly."""
     rounds = [[run(command).seconds for command in commands.values()] for _ in range(repeats + 1)]
     times = zip(*rounds[1:], strict=True)
     return dict(zip(commands, map(statistics.median, times), strict=True))
@@ -67,7 +67,7 @@ def measure(options: Options) -> list[dict]:
 def first_answer(options: Options) -> Iterator[dict]:
     """Commands with an empty cache, each followed by one for a fleet a quarter larger.
 
-    The peer is timed before each try, which shares out the machine's slow spells.
+    The peer is timed before each try, which spreads the machine's noise evenly.
     """
     milp = [*FFJAX, *TO_THE_SAME_COST, "tracking=none"]
     pairs = [

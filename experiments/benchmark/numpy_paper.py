@@ -145,7 +145,7 @@ def measure(options: Options) -> list[dict]:
     for dtype in (np.float64, np.float32):
         work, few = partial(_numpy_cost, case, dtype), runs[: 2 * devices.cores()]
         codes[f"NumPy loop, {dtype.__name__}"] = partial(on_every_core, work, few)
-    # Taking turns shares out the machine's slow spells.
+    # Taking turns spreads the machine's noise evenly.
     rounds = [{name: code() for name, code in codes.items()} for _ in range(repeats)]
     seconds = {name: statistics.median(turn[name][0] for turn in rounds) for name in codes}
     return [

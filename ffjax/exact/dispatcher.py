@@ -120,7 +120,7 @@ class Dispatcher:
         """The cheapest outputs, each `within` two bounds if those are given.
 
         None if a unit cannot follow the commitment, if a store or reservoir cannot obey its own
-        rules, or at the deadline. Outputs near a `guess` are found sooner. No effort goes into the
+        rules, or at the deadline. Outputs near a `guess` are found faster. No effort goes into the
         stores' directions for an objective above `cutoff`.
         """
         if self.model.reservoirs and self.model.reservoirs.head.linearised:

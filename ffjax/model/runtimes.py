@@ -96,7 +96,7 @@ def options(times: Times, hours: Row, t: Array | int, later: Table) -> Options:
     """The options in period `t`. `later` holds the MW available in each hour looked ahead to."""
     xp = hours.__array_namespace__()
     clear = times.clear[t][None]
-    # A spell that began free, in the first period, counts as a long one.
+    # An up or down time that began free, in the first period, counts as a long one.
     free = (times.initial_hours == 0) & (abs(hours) == xp.asarray(t, dtype=hours.dtype))
     served = xp.where(free, LONG, abs(hours))
     was_on, was_off = hours > 0, hours < 0

@@ -18,7 +18,7 @@ HOSTILE = [
 
 
 def write_fleet(folder: Path, names, demand=(150, 420, 640, 300)) -> Path:
-    """A small case in which every unit runs at the peak, and the dear ones rest otherwise."""
+    """A small case in which all units run at the peak, and otherwise only the cheap ones."""
     folder.mkdir(parents=True)
     with (folder / "units.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)

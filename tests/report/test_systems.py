@@ -62,7 +62,7 @@ def test_a_line_that_binds_after_an_outage(open_report, tmp_path):
 
 
 def test_water_storage_and_wind_against_a_baseline(open_report, tmp_path):
-    """The lake is full and spills in hour 1; hour 2's wind fills the store for hour 3."""
+    """The reservoir is full and spills in hour 1; hour 2's wind fills the store for hour 3."""
     case = write_tables(
         tmp_path / "system",
         units=["unit,technology,p_max,cost_linear", ["diesel 1", "diesel", 200, 90]],

@@ -297,7 +297,7 @@ def _past_midnight(minutes: list[int]) -> list[int]:
     [step] = steps
     if DAY - step in STEP_MINUTES or (len(minutes) > 2 and step > DAY / 2 and is_step(DAY - step)):
         return _past_midnight(minutes[::-1])[::-1]
-    # A little over a day is a row typed twice, sooner than a second day.
+    # A little over a day is more likely a row typed twice than a second day.
     if not is_step(step) or DAY < len(minutes) * step < 2 * DAY:
         return minutes
     return [minutes[0] + step * index for index in range(len(minutes))]
