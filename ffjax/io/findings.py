@@ -82,7 +82,11 @@ class Findings:
             message = f"{action} {item}".rstrip() + ", which strict forbids"
             self.ask(place, message, [line] if line else [])
         else:
-            self._warnings.setdefault((place, action), {})[item] = None
+            self.caution(place, action, item)
+
+    def caution(self, place: str, action: str, item: str = "") -> None:
+        """Record a warning that stays one when strict, for a risk that the data leave open."""
+        self._warnings.setdefault((place, action), {})[item] = None
 
     def notes(self) -> list[str]:
         return _lines(self._notes)

@@ -193,8 +193,11 @@ def test_a_lossy_store_is_named_only_where_wasting_power_could_pay():
         load_case(network, strict=True)
     network.generators.loc["wind", "marginal_cost"] = 0.0
     assert open_case(network).warnings == []
-    network.generators.loc["diesel", "p_min_pu"] = 0.2
-    assert "least outputs" in open_case(network).warnings[0]
+    network.generators.loc["diesel", "p_min_pu"] = 0.9
+    with pytest.raises(ffjax.InputError, match="least outputs exceed"):
+        load_case(network, strict=True)
+    network.generators.loc["diesel", "committable"] = True
+    assert "least outputs" in open_case(network, strict=True).warnings[0]
 
 
 def test_a_damaged_file_is_refused(tmp_path):
