@@ -39,6 +39,8 @@ class Findings:
         self.mapping_name = ""
         """What refusals call the mapping. Empty where none can be given."""
         self.mapping_text = ""
+        self.encoding = ""
+        """Of the text files that are not Unicode, if the mapping states it."""
         self.questions: list[tuple[str, Sequence[str]]] = []
         """Each refusal that a mapping can settle, with the lines that would."""
         self.sources: dict[str, str] = {}

@@ -94,6 +94,7 @@ class Mapping:
     """For a table, the pattern of its file's or sheet's name, and the line that gives it."""
     ignored: list[str] = field(default_factory=list)
     ignores_rest: bool = False
+    encoding: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, TableMapping] = field(default_factory=dict)
 
@@ -168,6 +169,7 @@ def read_mapping(label: str, text: str, findings: Findings) -> Mapping:
         except Unreadable as problem:
             findings.error(place, str(problem), label)
     findings.raise_errors(f"the mapping {label}")
+    findings.encoding = mapping.encoding
     if parts := mapping.rules("units").joins.get("unit"):
         # Another table that has the same headers names the units in the same way.
         for table in (name for name, layout in TABLES.items() if "unit" in layout.columns):
@@ -188,11 +190,22 @@ def _case_line(mapping: Mapping, line: str, place: str) -> None:
         )
     elif (name := left[0].text) in TABLES:
         mapping.files[name] = right[0].text, place
+    elif name == "encoding":
+        mapping.encoding = _encoding(right[0].text)
     elif name in SETTING_ROWS.columns:
         numbers = Numbers(",", tuple)
         mapping.settings[name] = read_setting(Heading(name, 0), right[0].text, numbers)
     else:
         raise Unreadable(_unknown("a table or a setting", name, [*TABLES, *SETTING_ROWS.columns]))
+
+
+def _encoding(name: str) -> str:
+    try:
+        if "1,a".encode(name) == b"1,a":
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise Unreadable(f"{quoted(name)} is not a code page, such as cp1252, cp850 or mac_roman")
 
 
 def _table_line(rules: TableMapping, layout: Layout, line: str, place: str) -> None:

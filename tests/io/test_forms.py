@@ -15,6 +15,8 @@ from tests.io.samples import (
     assert_same,
     folder,
     plain_case,
+    refusal,
+    save,
     spanish,
     text,
     turned,
@@ -80,6 +82,25 @@ def test_ways_of_saving(tmp_path, form):
 def test_an_accent_in_a_header_survives_each_code_page(tmp_path, encoding, end, header):
     rows = with_cell(UNITS, 0, "p_min", header)
     assert_same(load_case(folder(tmp_path, text(rows, lineterminator=end).encode(encoding))))
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp850", "mac_roman"])
+def test_the_mapping_states_the_code_page(tmp_path, encoding):
+    units = "unit,p_max,cost_linear\nÅsen,2000,30\n".encode(encoding)
+    outage = "unit,available\nÅsen,1500\n".encode()
+    save(tmp_path / "ffjax-mapping.txt", f"encoding = {encoding}")
+    case = load_case(folder(tmp_path, units, availability=outage))
+    assert (case.names, case.available.max()) == (("Åsen",), 1500)
+
+
+def test_a_code_page_that_is_never_guessed(tmp_path):
+    folder(tmp_path, "unit,p_max,cost_linear\nBełchatów,2000,30\n".encode("cp1250"))
+    assert "encoding = " in open_case(tmp_path).notes[0]
+    save(tmp_path / "ffjax-mapping.txt", "encoding = windows-1250")
+    assert load_case(tmp_path).names == ("Bełchatów",)
+    for name, cause in [("ascii", "not in the encoding"), ("zip", "not a code page")]:
+        save(tmp_path / "ffjax-mapping.txt", f"encoding = {name}")
+        assert cause in refusal(tmp_path)
 
 
 @pytest.mark.parametrize("name", ["King’s Lynn", "G1 – A", "Köln", "São João", "Nº 2"])

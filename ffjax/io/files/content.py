@@ -51,13 +51,15 @@ def too_many_bytes(label: str, limit: int, state: str = " unpacked") -> InputErr
 
 
 def find_encoding(label: str, data: bytes, findings: Findings) -> str:
-    """UTF-8 if the data is valid as that, or else the encoding that charset-normalizer finds."""
+    """UTF-8 if the data is valid as that; else the mapping's encoding, or charset-normalizer's."""
     is_wide = 0 in data.rstrip(b"\0")
     try:
         if not is_wide:
             data.decode()
             return "utf-8-sig"
     except UnicodeDecodeError as error:
+        if findings.encoding:
+            return _stated_encoding(label, data, findings.encoding)
         if any(letter.encode() in data for letter in "áéíóúñ\ufeff"):
             row = data.count(b"\n", 0, error.start) + 1
             raise InputError(
@@ -74,8 +76,20 @@ def find_encoding(label: str, data: bytes, findings: Findings) -> str:
     if best is None or (is_wide and not best.bom and data.count(0) < len(data) // 4):
         raise InputError(f"{label}: is not a text file, or is damaged; {_SAVE_AGAIN}")
     if not is_wide:
-        findings.note(label, "is not UTF-8, and was read as", _CODE_PAGES[best.encoding])
+        action = f"is not UTF-8, and was read as {_CODE_PAGES[best.encoding]}"
+        if findings.mapping_name:
+            others = " or ".join(page for page in _CODE_PAGES if page != best.encoding)
+            action += f". If its accents are wrong, put encoding = {others} in the mapping"
+        findings.note(label, action)
     return best.encoding.replace("_", "-")
+
+
+def _stated_encoding(label: str, data: bytes, encoding: str) -> str:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        raise InputError(f"{label}: is not in the encoding {encoding} of the mapping") from None
+    return encoding
 
 
 def _gunzip(label: str, data: bytes, limit: int) -> bytes:
