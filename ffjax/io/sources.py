@@ -31,6 +31,16 @@ _OWN_RESULTS = word_set("schedule prices baseline runs summary curves")
 _RESULTS = word_set("schedule dispatch baseline result results resultados summary resumen runs")
 _SPARE = {"units": ("renewables", "storage", "reservoirs"), "demand": ("loads",)}
 """The two tables that a case needs, and those that can take their place."""
+_SUBJECTS = {
+    "profiles": ("renewables",),
+    "profiles_min": ("renewables",),
+    "inflows": ("reservoirs", "storage"),
+    "water_curves": ("reservoirs",),
+    "buses": ("lines", "loads"),
+    "terms": ("constraints",),
+    "constraints": ("terms",),
+}
+"""The tables that can hold no row unless one of these others does."""
 
 
 class Source(NamedTuple):
@@ -169,15 +179,16 @@ def _without_empty(
 
     A header alone says that there are no rows, unless it names the columns of a series.
     """
-    is_system = any(
-        sheet.height > 1 for kind, sheet in sheets.items() if kind not in kinds.KEYWORDS
-    )
+    filled = {kind for kind, sheet in sheets.items() if sheet.height > 1}
+    is_system = bool(filled - kinds.KEYWORDS.keys())
     kept = {}
     for kind, sheet in sheets.items():
         layout, line = TABLES[kind], f"ignore {literal(claims[kind][0].title)}"
         has_names = layout.values and sheet.height == 1 and not all(map(layout.read, sheet.row(0)))
         if kind in _SPARE or (sheet.height and not has_names):
             kept[kind] = sheet
+        elif kind in _SUBJECTS and filled.isdisjoint(_SUBJECTS[kind]):
+            findings.note(sheet.label, "is empty, and was ignored")
         elif is_system and kind not in kinds.KEYWORDS and findings.mapping_path:
             findings.ask(sheet.label, f"the table {kind} is empty; fill it in or remove it", [line])
         else:

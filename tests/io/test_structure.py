@@ -10,6 +10,7 @@ from tests.io.samples import (
     UNITS,
     assert_same,
     folder,
+    plain_case,
     printed_lines,
     refusal,
     save,
@@ -195,6 +196,12 @@ def test_an_empty_table_beside_thermal_units_alone_is_a_warning(tmp_path, name):
         load_case(tmp_path, strict=True)
 
 
+@pytest.mark.parametrize("name", ["profiles", "inflows", "water_curves", "terms", "constraints"])
+def test_an_empty_table_that_could_hold_no_row_changes_nothing(tmp_path, name):
+    folder(tmp_path, **NETWORK, lines=ENDS.format("reactance,limit", "0.1,60"), **{name: ""})
+    assert cost(load_case(tmp_path, strict=True)) == pytest.approx(10_200)
+
+
 def test_a_reactance_or_productivity_that_nobody_knows(tmp_path):
     folder(tmp_path, **NETWORK, lines=ENDS.format("reactance,limit", "n/a,60"))
     assert "row 2, column D (reactance): 'n/a'" in refusal(tmp_path)
@@ -298,9 +305,18 @@ def test_machine_data_is_a_warning(tmp_path):
 
 @pytest.mark.parametrize(
     ("header", "cells"),
-    [("XQ7", [9, 4, 3]), ("Td0", [6.1, 5.2, 7]), ("KA", [200, 50, 400]), ("Un", [20, 13.8, 11])],
+    [
+        ("XQ7", [9, 4, 3]),
+        ("Td0", [6.1, 5.2, 7]),
+        ("KA", [200, 50, 400]),
+        ("Un", [20, 13.8, 11]),
+        ("Tdo", [6.1, 5.2, 7]),
+        ("CF", [0.3, 0.25, 0.9]),
+        ("Comm", [200, 50, 400]),
+    ],
 )
 def test_initials_that_stand_for_no_column_are_a_warning(tmp_path, header, cells):
-    case, _, [warning] = open_case(folder(tmp_path, with_column(UNITS, header, *cells)))
-    assert_same(case)
+    rows = [row[:4] for row in UNITS]
+    case, _, [warning] = open_case(folder(tmp_path, with_column(rows, header, *cells)))
+    assert_same(case, plain_case(rows))
     assert header in warning

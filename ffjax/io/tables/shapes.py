@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ffjax.io.cells.measures import HOURS
+from ffjax.io.cells.measures import HOURS, MONEY
 from ffjax.io.tables.table import Table
 
 _MINUTES_A_MONTH = 44_640
@@ -29,9 +29,11 @@ def could_be(table: Table, name: str, values: np.ndarray) -> bool:
     if name == "count":
         return not (given % 1).any() and bool(np.median(given) <= 100)
     if declared.quantity is HOURS and name != "initial_hours":
-        return bool(np.median(given) <= _MINUTES_A_MONTH)
-    if name == "fuel_price" and "cost_linear" in table.columns and "heat_rate" not in table.columns:
-        return bool(given.max() > 1)  # not a power factor
+        # A machine's time constants, such as Td, are not whole quarters of an hour.
+        return bool(np.median(given) <= _MINUTES_A_MONTH and np.median(given % 0.25) == 0)
+    is_fuel = name == "fuel_price" and "heat_rate" not in table.columns
+    if (is_fuel or declared.quantity is MONEY) and "cost_linear" in table.columns:
+        return bool(given.max() > 1)  # not a power factor or a capacity factor
     if name == "demand" and name in table.columns:
         return bool(given.max() >= _LEAST_LOAD * _numbers(table, name).max())
     return True

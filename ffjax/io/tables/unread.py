@@ -102,7 +102,9 @@ def _fault(table: Table, column: int) -> Fault | None:
         return None
     if meanings and meanings[0] and layout.columns[meanings[0]].dispensable:
         return None
-    if meanings or has_constraint_stem(header):
+    # A header that only shortens a column which the table already has does so by chance.
+    is_absent = bool(set(meanings).difference(table.columns, [""]))
+    if is_absent or any(meanings[:1]) or has_constraint_stem(header):
         return _UNHONOURED, meanings
     return None if "period" in layout.columns else _resource_fault(table, column)
 
