@@ -1,4 +1,4 @@
-"""Write docs/reference.md from the public API's docstrings: `python -m docs.make_reference`."""
+"""Write the reference in docs/api.md from the docstrings: `python -m docs.make_reference`."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from typing import Any
 import ffjax
 from ffjax.check import Verdict, Violation
 
-PAGE = Path(__file__).with_name("reference.md")
+PAGE = Path(__file__).with_name("api.md")
 RETURNED = (Verdict, Violation)
 """Types that the API returns, and that nobody needs to import."""
 MEMBERS = {
@@ -23,18 +23,16 @@ MEMBERS = {
     "ResultFolder": "finished info runs curves positions history groups",
 }
 """The public members of the classes that have internal ones too."""
-HEAD = """# API reference
-
-`python -m docs.make_reference` makes this page from the docstrings. [Python API](api.md) has
-examples.
-"""
+MARKER = "<!-- reference -->"
+"""The page is kept as it is up to this line."""
 
 
 def render() -> str:
     public = {f"ffjax.{name}": getattr(ffjax, name) for name in sorted(ffjax.__all__)}
     entries = public | {kind.__name__: kind for kind in RETURNED}
     index = " · ".join(f"[`{name}`](#{name.replace('.', '').lower()})" for name in entries)
-    blocks = [HEAD.rstrip(), index]
+    introduction, _ = PAGE.read_text(encoding="utf-8").split(MARKER)
+    blocks = [introduction + MARKER, index]
     for name, thing in entries.items():
         blocks += [f"## `{name}`", *_entry(thing)]
     return "\n\n".join(filter(None, blocks)) + "\n"
@@ -90,7 +88,7 @@ def _markdown(docstring: str) -> str:
 
     def as_list(section: re.Match[str]) -> str:
         body = textwrap.dedent(section[2])
-        return f"{section[1]}:\n\n" + re.sub(r"(?m)^([\w*, ]+): ", r"- `\1`: ", body)
+        return f"{section[1]}:\n\n" + re.sub(r"(?m)^(\w[\w*, ]*): ", r"- `\1`: ", body)
 
     return re.sub(r"(?m)^(Args|Attributes|Raises|Returns):\n((?: +.*\n?)+)", as_list, docstring)
 
