@@ -1,5 +1,5 @@
 # @package _global_
-# Cost against emissions on deed5: each price weighs the two differently. See docs/outputs.md.
+# Cost against emissions on deed5: each price weighs the two differently. See docs/sweeps.md.
 case: deed5
 runs: 3
 hydra:

@@ -1,4 +1,4 @@
-"""The files of a tuning study. docs/tuning.md states their columns."""
+"""The files of a tuning study. docs/sweeps.md states their columns."""
 
 from __future__ import annotations
 

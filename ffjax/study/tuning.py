@@ -1,4 +1,4 @@
-"""Tuning: rounds of trials, each round searched as one sweep. docs/tuning.md describes it."""
+"""Tuning: rounds of trials, each round searched as one sweep. docs/sweeps.md describes it."""
 
 from __future__ import annotations
 

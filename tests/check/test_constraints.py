@@ -76,7 +76,7 @@ def test_a_missed_bound_is_a_violation_or_costs_its_penalty(over, bounds, missed
     assert account(soft, schedule).parts["constraints"].sum() == pytest.approx(cost)
 
 
-FLEET, *RECIPES = re.findall(r"(?s)```csv\n(.*?)```", (DOCS / "constraints.md").read_text("utf-8"))
+FLEET, *RECIPES = re.findall(r"(?s)```csv\n(.*?)```", (DOCS / "model.md").read_text("utf-8"))
 # Coal gives 300 MW, the gas turbines 100 and 0, and the steam turbine 60.
 WORKED_BY_HAND = [[1020], [130], [240], [3250], [-170], [300], [0, 10]]
 
