@@ -174,13 +174,20 @@ class Runner:
 
     def call(self, function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
         """`function(static, *arrays)` on the first device, with NumPy arrays in and out."""
+        return self._call(function, static, arrays, x64=False)
+
+    def call_in_float64(self, function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
+        """The same without rounding to float32, as a proof needs. It joins no other call."""
+        return self._call(function, static, arrays, x64=True)
+
+    def _call(self, function: Callable[..., Any], static: Any, arrays: Any, x64: bool) -> Any:
         first = self.devices[:1]
 
         def trace() -> Traced:
             sharding = NamedSharding(Mesh(np.array(first), ("run",)), PartitionSpec())
             return jax.jit(partial(function, static), in_shardings=sharding).trace(*arrays)
 
-        compiled = self.compile((function, static, arrays), first, trace)
+        compiled = self.compile((function, static, arrays), first, trace, x64)
         return interruptibly(lambda: as_numpy(compiled(*arrays)))
 
     @property

@@ -171,7 +171,16 @@ def _knots(fleet: Offers) -> tuple[np.ndarray, np.ndarray]:
     if fleet.line_room.size:
         knots = np.sort(np.concatenate([knots + 0 * fleet.base, fleet.line_room]), axis=0)
     high = np.maximum(fleet.high, fleet.low)
-    knots = np.concatenate([fleet.low[None], np.clip(knots[:, None], fleet.low, high)])
-    tables = knots, offers.cost(fleet, knots)
-    knots, cost = (np.ascontiguousarray(table.transpose(2, 3, 1, 0)) for table in tables)
-    return knots, cost
+    ends = fleet.low, high, knots[:, None] + 0 * fleet.base
+    least, most, inner = (np.moveaxis(own, (-2, -1, -3), (0, 1, 2)) for own in ends)
+    cheapest, costliest, between = (
+        np.moveaxis(offers.cost(fleet, own), (-2, -1, -3), (0, 1, 2)) for own in ends
+    )
+    least, most, cheapest, costliest = (
+        own[..., None] for own in (least, most, cheapest, costliest)
+    )
+    cost = np.where(inner <= least, cheapest, np.where(inner >= most, costliest, between))
+    return (
+        np.concatenate([least, np.clip(inner, least, most)], axis=-1),
+        np.concatenate([cheapest, cost], axis=-1),
+    )

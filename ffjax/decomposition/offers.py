@@ -3,7 +3,8 @@
 The functions take NumPy arrays (float64, on the host) and JAX arrays (float32, in the search).
 """
 
-from itertools import pairwise
+from collections.abc import Callable
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ SLOW_SHARE = 0.1
 """The last two modes are worth their time once this share of the capacity needs them."""
 SAMPLES = 16
 """Chords for a cost that is neither quadratic nor made of straight lines."""
+_SHALLOW = 4
+"""The segments that are summed at a time, before the units that have no more are left out."""
 
 
 class Offers(NamedTuple):
@@ -56,11 +59,11 @@ def output(offers: Offers, price: Any, low: Any, high: Any) -> Any:
     price = price - offers.surcharge
     gain = 0.5 / xp.maximum(offers.curvature, 1e-12)
 
+    def filled(price: Any, slope: Any, width: Any, gain: Any) -> Any:
+        return xp.minimum(xp.maximum((price - slope) * gain, 0), width)
+
     def at(price: Any) -> Any:
-        return sum(
-            xp.minimum(xp.maximum((price - slope) * gain, 0), width)
-            for slope, width in zip(offers.slope, offers.width, strict=True)
-        )
+        return _over_segments(filled, price, offers.slope, offers.width, [gain] * len(offers.slope))
 
     wanted = at(price)
     for line_room, charge in zip(offers.line_room, offers.overload_price, strict=True):
@@ -70,13 +73,33 @@ def output(offers: Offers, price: Any, low: Any, high: Any) -> Any:
 
 def cost(offers: Offers, output: Any) -> Any:
     xp = output.__array_namespace__()
-    linear, start = offers.surcharge + offers.slope[0], 0
+    linear = offers.surcharge + offers.slope[0]
     total = offers.base + offers.surcharge * offers.p_min
     total = total + output * (linear + offers.curvature * output)
-    for at in range(1, len(offers.slope)):
-        start = start + offers.width[at - 1]
-        total += (offers.slope[at] - offers.slope[at - 1]) * xp.maximum(output - start, 0)
+
+    def steeper(output: Any, start: Any, rise: Any) -> Any:
+        return rise * xp.maximum(output - start, 0)
+
+    if len(offers.slope) > 1:
+        rises = [after - before for before, after in pairwise(offers.slope)]
+        total += _over_segments(steeper, output, list(accumulate(offers.width[:-1])), rises)
     return total + overload_cost(offers, output) if len(offers.line_room) else total
+
+
+def _over_segments(term: Callable[..., Any], table: Any, *by_segment: Any) -> Any:
+    """The sum over segments of `term(table, ...)`, which is 0 where its third argument is.
+
+    Often a few units have many more segments than the rest. NumPy then skips the others' padding.
+    """
+    first, later = ([own[part] for own in by_segment] for part in np.s_[:_SHALLOW, _SHALLOW:])
+    if not isinstance(table, np.ndarray) or not len(later[0]):
+        return sum(term(table, *own) for own in zip(*by_segment, strict=True))
+    total = _over_segments(term, table, *first)
+    deep = np.flatnonzero(np.reshape(later[1], (-1, table.shape[-1])).any(axis=0))
+    if deep.size:
+        later = [np.take(own, deep, axis=-1) for own in later]
+        total[..., deep] += _over_segments(term, table.take(deep, axis=-1), *later)
+    return total
 
 
 def overload_cost(offers: Offers, output: Any) -> Any:

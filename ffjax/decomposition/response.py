@@ -1,6 +1,6 @@
 """How the units answer prices: their best output for a period on, in each mode.
 
-The functions take NumPy arrays (on the host) and JAX arrays (in the ascent).
+The functions take NumPy arrays (on the host) and JAX arrays (on the device).
 """
 
 from typing import Any, NamedTuple
@@ -38,7 +38,7 @@ class Response(NamedTuple):
 def charges(fleet: Offers, prices: UnitPrices, ramps: RampPrices) -> Charges:
     """Only a step between two periods on is priced. The modes' limits cover starts and stops."""
     xp = prices.power.__array_namespace__()
-    follows, continues = modes.links(len(fleet.low))[..., None, None].astype(np.float32)
+    follows, continues = modes.links(len(fleet.low))[..., None, None].astype(prices.power.dtype)
     standby = (prices.headroom * fleet.gives_reserve)[None]
     per_mw, fixed = -prices.power[None], -(prices.power * fleet.p_min + prices.on)[None]
     if np.ndim(prices.start):
@@ -61,7 +61,7 @@ def respond(fleet: Offers, prices: UnitPrices, ramps: RampPrices = None) -> Resp
     return Response(cost, output, xp.where(standby > 0, fleet.ceiling - output, 0))
 
 
-def most_earned(fleet: Offers, weights: UnitPrices) -> Float[np.ndarray, "mode period unit"]:
+def most_earned(fleet: Offers, weights: UnitPrices) -> Float[Any, "mode period unit"]:
     """The most that a period on can earn at these prices, whatever it costs."""
     per_mw, fixed, _ = charges(fleet, weights, None)
-    return -fixed - np.minimum(per_mw * fleet.low, per_mw * fleet.high)
+    return -fixed - per_mw.__array_namespace__().minimum(per_mw * fleet.low, per_mw * fleet.high)

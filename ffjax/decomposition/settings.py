@@ -55,10 +55,14 @@ class SearchSettings:
     splitting: float = _setting(0.3, 0, 1, "the share that replaces a unit by several smaller ones")
 
     summary_scenarios: int = _setting(
-        10, 2, 1000, "the most scenarios that are searched as they are"
+        8, 2, 1000, "the most scenarios that are searched as they are"
     )
-    summary_bands: int = _setting(4, 1, 100, "the bands of quantiles that stand for more scenarios")
+    summary_bands: int = _setting(2, 1, 100, "the bands of quantiles that stand for more scenarios")
     scenario_passes: int = _setting(3, 1, 100, "the most searches of a summary that keeps growing")
+    scenario_gap: float = _setting(1e-3, 0, 1, "the proven gap at which those searches end")
+    bundled_scenarios: int = _setting(
+        200, 0, 10**5, "the most scenarios that are relaxed in bundles"
+    )
 
     @classmethod
     def of(cls, given: Iterable[tuple[str, object]]) -> SearchSettings:

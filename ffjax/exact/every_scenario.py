@@ -19,9 +19,9 @@ from ffjax.model import Case, Schedule
 Chain = Iterator[tuple[int, Dispatcher, LpDispatch]]
 """Scenarios in turn: each one's number, LP and dispatch."""
 
-_CHAIN = 50
-"""Scenarios in a row, each of which starts from the one before. The chains do not depend on the
-number of cores, so neither does the result."""
+_CHAINS, _SHORTEST, _LONGEST = 16, 8, 64
+"""In a chain, each scenario starts from the one before. There are about so many chains, of these
+lengths. That does not depend on the number of cores, so neither does the result."""
 
 
 class Dispatched(NamedTuple):
@@ -51,10 +51,11 @@ def dispatch_every(
     missed, costs, bounds = np.full((3, count), np.inf)
     prices, starts = np.full((count, len(case.demand)), np.nan), []
     schedules: list[Any] = [None] * count
+    length = min(max(count // _CHAINS // _SHORTEST, 1) * _SHORTEST, _LONGEST)
 
     def chain(first: int) -> Chain:
         last = start
-        for at in range(first, min(first + _CHAIN, count)):
+        for at in range(first, min(first + length, count)):
             dispatcher = Dispatcher(scenario := case.scenario(at), start=last)
             if found := dispatcher.solve(on, deadline=deadline):
                 schedules[at], missed[at] = found.schedule, found.slack
@@ -64,7 +65,7 @@ def dispatch_every(
                 starts.extend([last] * (at == likeliest))
                 yield at, dispatcher, found
 
-    tallies: dict[int, Any] = dict.fromkeys(range(0, count, _CHAIN))
+    tallies: dict[int, Any] = dict.fromkeys(range(0, count, length))
     waiting: SimpleQueue[int] = SimpleQueue()
     for first in tallies:
         waiting.put(first)

@@ -14,6 +14,17 @@ from ffjax.model import Case
 
 _TAIL_POWER = 2.0
 """The bands' edges are even steps to this power, so that they are narrow where supply is short."""
+_PLANTS = {"reservoir_available": "reservoirs", "storage_available": "storage"}
+
+
+def shortage(case: Case) -> Float[np.ndarray, "scenario period"]:
+    """The MW of demand and reserve that the renewables leave.
+
+    Inflows are left out: reservoirs carry them between periods, so a period's own says little.
+    """
+    scenarios = case.scenarios
+    assert scenarios
+    return scenarios.net_demand + scenarios.reserve - scenarios.renewable_max.sum(axis=2)
 
 
 def summary(
@@ -29,15 +40,12 @@ def summary(
     stacks = {
         name: own for name, own in scenarios.varying.items() if not name.endswith("available")
     }
-    stress = scenarios.net_demand + scenarios.reserve - scenarios.renewable_max.sum(axis=2)
-    stress = stress - scenarios.inflow @ field(case.reservoirs, "productivity")
-    for name, plants in (
-        ("reservoir_available", case.reservoirs),
-        ("storage_available", case.storage),
-    ):
+    for name, plants in _PLANTS.items():
         if name in scenarios.varying:
-            stacks[name] = np.minimum(scenarios.varying[name], field(plants, "p_max"))
-            stress = stress - stacks[name].sum(axis=2)
+            stacks[name] = np.minimum(
+                scenarios.varying[name], field(getattr(case, plants), "p_max")
+            )
+    stress = shortage(case) - sum(stacks[name].sum(axis=2) for name in _PLANTS if name in stacks)
     if share is not None:
         at_bus = np.eye(case.bus_loads.shape[1])[case.column_buses[case.columns.units]]
         lost = np.array([((case.available - own) * share) @ at_bus for own in scenarios.available])
@@ -60,6 +68,19 @@ def summary(
         probability = np.append(probability * max(1 - real.sum(), 1e-3), real)
     names = [str(at) for at in range(len(probability))]
     return case.with_scenarios(names, probability, keep_outages=True, **series)
+
+
+def whole_bands(case: Case, bands: int) -> Case:
+    """The case with so many means of whole scenarios, sorted by the energy that they lack."""
+    scenarios = case.scenarios
+    assert scenarios
+    lacking = shortage(case) - scenarios.inflow @ field(case.reservoirs, "productivity")
+    edges = np.linspace(0, 1, bands + 1)
+    weights = _band_weights(lacking.sum(axis=1, keepdims=True), scenarios.probability, edges)
+    series = {
+        name: np.tensordot(weights[..., 0], own, 1) for name, own in scenarios.varying.items()
+    }
+    return case.with_scenarios([str(at) for at in range(bands)], **series)
 
 
 def _band_weights(

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 import ffjax
+from ffjax.batch.runner import Runner
 from ffjax.check import verify_scenarios
+from ffjax.decomposition.settings import SearchSettings
 from ffjax.exact.every_scenario import dispatch_every
 from ffjax.model import Renewable, Sample, Unit
+from ffjax.search.expected_bounds import is_convex_in_scenarios, relaxed_bound
 from ffjax.search.summary import summary
 from tests.truth import make_case
 
@@ -42,10 +45,30 @@ def sampled(count, **settings):
     return Sample(count=count, seed=1, demand=0.1, renewables=0.4).apply(day(**settings))
 
 
+@cache
+def priced(count, outages):
+    """A sample, and the result of its extensive form."""
+    case = sampled(count, **PRICED, **({"outages": True} if outages else {}))
+    return case, ffjax.solve(case, "milp", gap=1e-7)
+
+
+@pytest.mark.parametrize("outages", [False, True])
+def test_means_of_scenarios_and_bundles_of_them_bound_the_extensive_form(outages):
+    case, exact = priced(40, outages)
+    assert is_convex_in_scenarios(case) != outages
+    bound = relaxed_bound(case, Runner("cpu"), SearchSettings(), np.inf)
+    assert 0.8 * exact.cost < bound <= exact.cost
+
+
+def test_a_load_that_changes_sign_is_not_averaged_for_a_bound():
+    demand = np.array([[110.0, 150, 180, 120], [-5, 150, 180, 120]])
+    assert not is_convex_in_scenarios(day(**PRICED).with_scenarios(["a", "b"], demand=demand))
+
+
 @pytest.mark.parametrize(("count", "outages"), [(4, False), (4, True), (40, False), (40, True)])
 def test_the_expected_cost_is_the_extensive_forms_and_the_bound_holds(count, outages):
-    case = sampled(count, **PRICED, **({"outages": True} if outages else {}))
-    result, exact = ffjax.solve(case, polish=False), ffjax.solve(case, "milp", gap=1e-7)
+    case, exact = priced(count, outages)
+    result = ffjax.solve(case, polish=False)
     assert result.found_by == "swarm"
     assert result.bound - 1e-6 <= exact.cost <= result.cost + 1e-6 <= exact.cost * 1.005
     assert result.gap < 0.1  # with five units, the Lagrangian bound lies far under the optimum
@@ -106,3 +129,9 @@ def test_a_summary_keeps_the_mean_and_each_periods_extremes():
     ]
     assert few.scenarios.probability @ net[1] == pytest.approx(net[0].mean(axis=0))
     assert net[1][[0, -1]] == pytest.approx(np.array([net[0].max(axis=0), net[0].min(axis=0)]))
+
+
+def test_a_summary_of_a_river_system_keeps_the_peaks_of_demand_whatever_the_inflows():
+    case = Sample(count=20, seed=2, demand=0.03, inflows=0.3).apply(ffjax.load_case("sni-hydro"))
+    few = summary(case, 2, None)
+    assert few.scenarios.demand[0] == pytest.approx(case.scenarios.demand.max(axis=0))
