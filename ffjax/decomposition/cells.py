@@ -171,7 +171,7 @@ def _knots(fleet: Offers) -> tuple[np.ndarray, np.ndarray]:
     if fleet.line_room.size:
         knots = np.sort(np.concatenate([knots + 0 * fleet.base, fleet.line_room]), axis=0)
     high = np.maximum(fleet.high, fleet.low)
-    ends = fleet.low, high, knots[:, None] + 0 * fleet.base
+    ends = fleet.low, high, np.minimum(knots, high.max(axis=0))[:, None]
     least, most, inner = (np.moveaxis(own, (-2, -1, -3), (0, 1, 2)) for own in ends)
     cheapest, costliest, between = (
         np.moveaxis(offers.cost(fleet, own), (-2, -1, -3), (0, 1, 2)) for own in ends

@@ -5,6 +5,7 @@ sorts the scenarios anew, and a summary scenario is their mean over one band of 
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -77,7 +78,7 @@ def whole_bands(case: Case, bands: int) -> Case:
     lacking = shortage(case) - scenarios.inflow @ field(case.reservoirs, "productivity")
     edges = np.linspace(0, 1, bands + 1)
     weights = _band_weights(lacking.sum(axis=1, keepdims=True), scenarios.probability, edges)
-    series = {
+    series: dict[str, Any] = {
         name: np.tensordot(weights[..., 0], own, 1) for name, own in scenarios.varying.items()
     }
     return case.with_scenarios([str(at) for at in range(bands)], **series)

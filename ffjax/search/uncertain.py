@@ -147,8 +147,8 @@ class SummaryEncoding:
         found = dispatch_every(self._case, on, limits.deadline, tally=tally if proves else None)
         if time.monotonic() >= limits.deadline and found.schedule is None:
             return _Tested(None, math.inf, -math.inf, [])
-        failed, bound = np.flatnonzero(found.missed > SERVED_MW), -math.inf
-        failed = failed[np.argsort(-found.missed[failed], kind="stable")].tolist()
+        missing, bound = np.flatnonzero(found.missed > SERVED_MW), -math.inf
+        failed = missing[np.argsort(-found.missed[missing], kind="stable")].tolist()
         cost = math.inf if failed else float(self._probability @ found.costs)
         if not proves:
             return _Tested(found.schedule, cost, bound, failed)
