@@ -135,7 +135,7 @@ class Assembly:
         case = replace(case, constraints=read_constraints(bounds, terms, case, demand.timeline))
         case = self._with_commitment(case, demand.timeline)
         for table in self.tables.values():
-            table.note_decimals()
+            table.numbers.note_decision(table.sheet.label, self.findings)
         self._question(case)
         if not self.findings.count:
             self._check(case, thermal)
@@ -359,8 +359,7 @@ class Assembly:
         loose = set(cells).difference(roster.names, [""])
         if not loose:
             return {}
-        found = roster.match(self.sheets[kind], sorted(loose))
-        roster.note_spellings(self.sheets[kind], found, self.findings)
+        found = roster.find(self.sheets[kind], sorted(loose), self.findings)
         return {cell: roster.names[at] for cell, at in found.items()}
 
     def _respell(self, listed: list[Record], kind: str, column: str, roster: Roster) -> None:

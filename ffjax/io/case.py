@@ -13,7 +13,7 @@ from ffjax.io import sources
 from ffjax.io.assemble import Assembly
 from ffjax.io.bundled import FOLDER, bundled_cases
 from ffjax.io.files.content import is_zip, read_bytes
-from ffjax.io.files.paths import look_up, meant_path
+from ffjax.io.files.paths import look_up, meant_path, suffix
 from ffjax.io.findings import Findings, did_you_mean
 from ffjax.io.formats import recognition
 from ffjax.io.mapping import WORKBOOK_SUFFIX, Mapping, folder_mapping, load_mapping
@@ -97,12 +97,12 @@ def _read_folder(folder: Path, findings: Findings) -> Case | None:
 
         return read_pypsa(folder.resolve().name, folder, findings)
     files = sources.folder_files(folder)
-    whole = [f for f in files if sources.suffix(f) in (*sources.WORKBOOK_SUFFIXES, ".json")]
-    texts = [f for f in files if sources.suffix(f) in sources.TEXT_SUFFIXES]
+    whole = [f for f in files if suffix(f) in (*sources.WORKBOOK_SUFFIXES, ".json")]
+    texts = [f for f in files if suffix(f) in sources.TEXT_SUFFIXES]
     if len(whole) == 1 and not texts:
         return _read_file(whole[0], findings, folder_mapping(folder))
     has_tables = not all(f.name.lower().startswith(("readme", "licen")) for f in texts)
-    if len(whole) > 1 and not has_tables and all(sources.suffix(f) == ".json" for f in whole):
+    if len(whole) > 1 and not has_tables and all(suffix(f) == ".json" for f in whole):
         return recognition.read_scenario_files(folder, whole, findings)
     mapping = load_mapping(folder_mapping(folder), findings)
     found = sources.folder_sources(files, findings)
@@ -121,7 +121,7 @@ def _read_file(path: Path, findings: Findings, mapping_path: Path | None = None)
         return assemble(name, path.name, found, mapping, findings)
     if recognition.is_other_format(path, data):
         return recognition.read_other_format(name, path, data, findings)
-    if sources.suffix(path) in sources.WORKBOOK_SUFFIXES:
+    if suffix(path) in sources.WORKBOOK_SUFFIXES:
         raise InputError(f"{path}: is not an .xlsx workbook, or is damaged; save it again as one")
     raise InputError(
         f"{path} is not a case: give the folder that holds units.csv and demand.csv, "

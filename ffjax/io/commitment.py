@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 from dataclasses import replace
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from ffjax.io import limits
 from ffjax.io.cells.names import safe_text
 from ffjax.io.cells.periods import Timeline
 from ffjax.io.commitment_rules import commitment_faults
+from ffjax.io.files.delimited import write_delimited
 from ffjax.io.files.paths import look_up
 from ffjax.io.findings import Findings, quoted
 from ffjax.io.schedule import read_schedule, schedule_sheet
@@ -32,12 +33,13 @@ def write_commitment(
     path: str | PathLike[str], case: Case, on: Bool[np.ndarray, "period name"]
 ) -> None:
     """Write `unit,period,on` for every thermal unit."""
-    with Path(path).open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["unit", "period", "on"])
-        for unit, states in zip(case.units, on.T.astype(int).tolist(), strict=False):
-            name = safe_text(unit.name)
-            writer.writerows((name, *row) for row in zip(case.periods, states, strict=True))
+    names = (safe_text(unit.name) for unit in case.units)
+    rows = (
+        (name, period, state)
+        for name, states in zip(names, on.T.astype(int).tolist(), strict=False)
+        for period, state in zip(case.periods, states, strict=True)
+    )
+    write_delimited(path, chain([("unit", "period", "on")], rows))
 
 
 def add_commitment(

@@ -181,15 +181,11 @@ def _network_faults(case: Case, network: Network) -> Iterator[Fault]:
 
 def _island_faults(case: Case, network: Network) -> Iterator[Fault]:
     """Load that no line or link joins to any supply, where it may not be shed."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+    from ffjax.io.topology import Forest  # SciPy is slow to import, and only a network needs it
 
     if case.unserved_cost is not None:
         return
-    size = len(network.buses)
-    ends = [(network.index[b.from_bus], network.index[b.to_bus]) for b in network.branches]
-    graph = coo_array((np.ones(len(ends)), np.array(ends, int).reshape(-1, 2).T), (size, size))
-    _, islands = connected_components(graph, directed=False)
+    islands = Forest(network.buses, network.branches).island
     supplied = islands[case.column_buses[: case.columns.reservoirs.stop]]
     totals = np.zeros((islands.max() + 1, len(case.demand)))
     np.add.at(totals, islands, case.bus_loads.T)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import csv
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,11 +11,12 @@ import numpy as np
 
 from ffjax.errors import InputError
 from ffjax.io import limits
+from ffjax.io.cells.labels import read_label
 from ffjax.io.cells.names import Roster, safe_text
-from ffjax.io.cells.periods import Timeline, read_label
+from ffjax.io.cells.periods import Timeline
 from ffjax.io.cells.words import words
 from ffjax.io.files.content import is_zip, read_bytes
-from ffjax.io.files.delimited import read_delimited
+from ffjax.io.files.delimited import read_delimited, write_delimited
 from ffjax.io.files.paths import look_up, meant_path
 from ffjax.io.files.sheet import Room, Sheet
 from ffjax.io.findings import Findings, listing, quoted
@@ -38,25 +39,27 @@ def write_schedule(path: str | PathLike[str], case: Case, schedule: Schedule) ->
 
     There is a row for every name and period, but for shed load and surplus of 0.
     """
+    write_delimited(path, _rows(case, schedule))
+
+
+def _rows(case: Case, schedule: Schedule) -> Iterator[Sequence[object]]:
     on, power = schedule.on.T.astype(int), schedule.power.T + 0.0
     on[len(case.units) :] = 1
     water = {"flow": schedule.flow, "spill": schedule.spill} if case.reservoirs else {}
     plants, shed = case.columns.reservoirs, case.columns.unserved
-    with Path(path).open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["unit", "period", "on", "power", *water])
-        for at, name in enumerate(case.names):
-            if at >= shed.start and not power[at].any():
-                continue
-            columns = [[safe_text(name)] * len(case.periods), case.periods]
-            columns += [on[at].tolist(), power[at].tolist()]
-            for table in water.values():
-                if table is not None and plants.start <= at < plants.stop:
-                    columns.append((table[:, at - plants.start] + 0.0).tolist())
-                else:
-                    columns.append([""] * len(case.periods))
-            rows = zip(*columns, strict=True)
-            writer.writerows(rows if at < shed.start else (row for row in rows if row[3]))
+    yield "unit", "period", "on", "power", *water
+    for at, name in enumerate(case.names):
+        if at >= shed.start and not power[at].any():
+            continue
+        columns = [[safe_text(name)] * len(case.periods), case.periods]
+        columns += [on[at].tolist(), power[at].tolist()]
+        for table in water.values():
+            if table is not None and plants.start <= at < plants.stop:
+                columns.append((table[:, at - plants.start] + 0.0).tolist())
+            else:
+                columns.append([""] * len(case.periods))
+        rows = zip(*columns, strict=True)
+        yield from rows if at < shed.start else (row for row in rows if row[3])
 
 
 def load_schedule(path: str | PathLike[str], case: Case) -> Schedule:

@@ -15,6 +15,7 @@ from ffjax.io.cells.headers import Layout
 from ffjax.io.cells.words import folded, spaced, word_set, words
 from ffjax.io.files.content import is_zip, read_bytes
 from ffjax.io.files.delimited import read_delimited
+from ffjax.io.files.paths import suffix
 from ffjax.io.files.sheet import Room, Sheet
 from ffjax.io.findings import Findings, listing, quoted
 from ffjax.io.mapping import Mapping, is_mapping, key, literal
@@ -73,10 +74,6 @@ def folder_files(folder: Path) -> list[Path]:
         files = [p for p in files if p.suffix != ".json" and p.stem not in _OWN_RESULTS]
     files = [p for p in files if not is_mapping(p)]
     return sorted(path for path in files if not path.name.startswith((".", "~")))
-
-
-def suffix(path: Path) -> str:
-    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def folder_sources(files: list[Path], findings: Findings) -> list[Source]:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import csv
 from os import PathLike
 from pathlib import Path
 
 from ffjax.io.cells.names import safe_text
+from ffjax.io.files.delimited import write_delimited
 from ffjax.io.tables.system_layouts import TABLES
 from ffjax.io.tabulate import Row, case_tables, digits
 from ffjax.model import Case
@@ -20,8 +20,7 @@ def write_case(case: Case, folder: str | PathLike[str]) -> Path:
     for name in TABLES.keys() - tables.keys():
         (folder / f"{name}.csv").unlink(missing_ok=True)
     for name, rows in tables.items():
-        with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file, lineterminator="\n").writerows(map(_as_text, rows))
+        write_delimited(folder / f"{name}.csv", map(_as_text, rows))
     return folder
 
 

@@ -27,7 +27,7 @@ def plain_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
 
 
-def is_escaped(sheet: Sheet, cells: Iterable[str]) -> bool:
+def _is_escaped(sheet: Sheet, cells: Iterable[str]) -> bool:
     """Whether `safe_text` may have written these cells: a bare formula shows that it did not."""
     return bool(sheet.separator) and not any(
         cell.startswith(("=", "+", "-", "@")) for cell in cells
@@ -39,6 +39,11 @@ def tidy(cell: str) -> str:
     if cell.isascii() and cell.isprintable():
         return cell[:]
     return " ".join(unicodedata.normalize("NFC", cell).split())
+
+
+def as_names(sheet: Sheet, cells: Sequence[str]) -> list[str]:
+    """The names that a column's cells stand for: tidied, and with `safe_text` undone."""
+    return list(map(tidy, map(plain_text, cells) if _is_escaped(sheet, cells) else cells))
 
 
 def name_fault(name: str, kind: str = "unit") -> str | None:
@@ -65,7 +70,7 @@ class Roster:
     def match(self, sheet: Sheet, cells: Iterable[str]) -> dict[str, int]:
         """The unit that each cell names, for those that name one."""
         distinct = dict.fromkeys(cells)
-        escaped = is_escaped(sheet, distinct)
+        escaped = _is_escaped(sheet, distinct)
         found = {}
         for cell in distinct:
             for spelling in (plain_text(cell), cell)[:: 1 if escaped else -1]:
@@ -79,6 +84,12 @@ class Roster:
                 and (index := self._loose.get(_loosely(cell))) is not None
             ):
                 found[cell] = index
+        return found
+
+    def find(self, sheet: Sheet, cells: Iterable[str], findings: Findings) -> dict[str, int]:
+        """`match`, with a note for each cell that spells its name loosely."""
+        found = self.match(sheet, cells)
+        self.note_spellings(sheet, found, findings)
         return found
 
     def note_spellings(self, sheet: Sheet, found: dict[str, int], findings: Findings) -> None:

@@ -15,7 +15,7 @@ from ffjax.io import limits
 from ffjax.io.cells.measures import HOURS, PLAIN, Quantity, converted, read_measure
 from ffjax.io.cells.words import folded, word_set, words
 from ffjax.io.files.sheet import Broken, Stored
-from ffjax.io.findings import quoted
+from ffjax.io.findings import Findings, quoted
 
 DASHES = word_set("- -- – — −")
 
@@ -83,6 +83,12 @@ class Numbers:
             return None
         is_stored = self.separator or all(type(cell) is Stored for cell in cells)
         return values if is_stored and (np.abs(values) <= limits.MAGNITUDE).all() else None
+
+    def note_decision(self, label: str, findings: Findings) -> None:
+        """Say how the first cell was read that could have been read in two ways."""
+        if self.decided:
+            cell, value = self.decided
+            findings.note(label, f"read {quoted(cell)} as {value:g}, going by the other numbers")
 
     @cached_property
     def marks(self) -> set[str]:

@@ -9,8 +9,7 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
-from ffjax.io.cells.labels import DAY, Label, not_a_period
-from ffjax.io.cells.labels import read_label as read_label
+from ffjax.io.cells.labels import DAY, Label, not_a_period, read_label
 from ffjax.io.cells.numbers import Unreadable
 from ffjax.io.findings import quoted
 from ffjax.model.case import STEP_CHOICES, STEP_MINUTES, is_step

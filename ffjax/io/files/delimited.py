@@ -7,6 +7,8 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from os import PathLike
+from pathlib import Path
 
 from ffjax.errors import InputError
 from ffjax.io import limits
@@ -51,6 +53,12 @@ def read_delimited(label: str, data: bytes, room: Room, findings: Findings) -> S
         again = _parse(label, sheet.columns[0], inner, room, strict=False)
         return again._replace(row_numbers=[sheet.row_numbers[n - 1] for n in again.row_numbers])
     return sheet
+
+
+def write_delimited(path: str | PathLike[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write rows as ffjax's own CSV: UTF-8, with commas and line feeds."""
+    with Path(path).open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
 
 
 def _lines(data: bytes, encoding: str) -> Iterator[str]:

@@ -23,6 +23,11 @@ def look_up(path: Path) -> Path | None:
     return None
 
 
+def suffix(path: Path) -> str:
+    """The ending of a file's name, in lower case and without .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
 def meant_path(path: Path) -> str:
     """A sentence that names what a misspelt path may have meant, or nothing."""
     for typed in (path, *path.parents):

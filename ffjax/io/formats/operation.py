@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ffjax.io.formats.topology import Forest
+from ffjax.io.topology import Forest
 from ffjax.model import Case, Line
 
 if TYPE_CHECKING:

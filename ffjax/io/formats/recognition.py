@@ -7,6 +7,7 @@ from typing import Any, TypeGuard
 
 from ffjax.errors import InputError
 from ffjax.io.files.content import read_bytes
+from ffjax.io.files.paths import suffix
 from ffjax.io.findings import Findings
 from ffjax.io.formats.causes import by_cause
 from ffjax.model import Case
@@ -34,15 +35,15 @@ def refuse_pypsa_workbook(label: str, sheets: Collection[str]) -> None:
 
 def is_other_format(path: Path, data: bytes) -> bool:
     """Whether the file is JSON, a MATPOWER case or netCDF, by its name or its first bytes."""
-    return b"{" in data[:10] or is_netcdf(path, data) or _suffix(path) in (".json", ".m")
+    return b"{" in data[:10] or is_netcdf(path, data) or suffix(path) in (".json", ".m")
 
 
 def is_netcdf(path: Path, data: bytes) -> bool:
-    return data.startswith(_NETCDF_MARKS) or _suffix(path) == ".nc"
+    return data.startswith(_NETCDF_MARKS) or suffix(path) == ".nc"
 
 
 def is_matpower(path: Path) -> bool:
-    return _suffix(path) == ".m"
+    return suffix(path) == ".m"
 
 
 def read_other_format(name: str, path: Path, data: bytes, findings: Findings) -> Case | None:
@@ -106,7 +107,3 @@ def _is_ucjl(document: object) -> TypeGuard[dict[str, Any]]:
 def _by_numbers(path: Path) -> str:
     """A key that sorts s2 before s10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)
-
-
-def _suffix(path: Path) -> str:
-    return Path(re.sub(r"\.gz$", "", path.name.lower())).suffix

@@ -33,14 +33,11 @@ class Availability:
         self._rows: dict[str, list[tuple[int, slice, float]]] = {}
         if not table or not table.rows or not table.has("unit", "available"):
             return
-        found = roster.match(table.sheet, table.text("unit")) if roster else {}
-        strays = ((n, name) for n, name in enumerate(table.text("unit")) if name not in found)
+        known = roster.match(table.sheet, table.text("unit")) if roster else {}
+        strays = ((n, name) for n, name in enumerate(table.text("unit")) if name not in known)
         table.drop({n for n, name in strays if words(name) == ["total"]}, "the totals")
         offers, cells = table.floats("available", None), table.text("unit")
-        if roster:
-            roster.note_spellings(table.sheet, found, table.findings)
-            for index in (index for index, cell in enumerate(cells) if cell not in found):
-                table.error(index, "unit", roster.unknown(cells[index]))
+        found = table.named("unit", roster) if roster else {}
         spans = read_spans(table, timeline)
         rows = zip(cells, scenarios.of(table).tolist(), spans, offers, strict=True)
         for cell, scenario, span, offer in rows:

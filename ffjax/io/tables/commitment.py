@@ -40,8 +40,7 @@ def read_commitment(table: Table, case: Case, timeline: Timeline, skipped: int =
     if not (table.rows and table.has("unit", "on")):
         return fixed
     roster, cells = Roster(case.names), table.text("unit")
-    found = roster.match(table.sheet, cells)
-    roster.note_spellings(table.sheet, found, table.findings)
+    found = roster.find(table.sheet, cells, table.findings)
     states = table.read("on", lambda cell: -1 if is_void(cell) else int(read_flag(cell)), -1)
     rows = zip(cells, states, read_spans(table, timeline), strict=True)
     for index, (cell, state, span) in enumerate(rows):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from ffjax.io import limits
-from ffjax.io.cells.names import Roster, is_escaped, name_fault, plain_text, tidy
+from ffjax.io.cells.names import Roster, as_names, name_fault
 from ffjax.io.cells.numbers import Unreadable
 from ffjax.io.cells.periods import Timeline
 from ffjax.io.cells.words import folded
@@ -60,7 +60,7 @@ def read_constraints(
 def _names(table: Table) -> list[str]:
     """Each row's name, or "" where it is unusable."""
     cells = table.text("constraint")
-    names = list(map(tidy, map(plain_text, cells) if is_escaped(table.sheet, cells) else cells))
+    names = as_names(table.sheet, cells)
     for index, cell in enumerate(cells):
         if fault := name_fault(cell, "constraint"):
             table.error(index, "constraint", fault)
@@ -95,10 +95,8 @@ def _check_row(table: Table, index: int, row: Constraint, *, has_terms: bool) ->
 
 def _read_terms(table: Table, constraints: Roster, case: Case) -> dict[str, tuple[Term, ...]]:
     resources = _Resources(case)
-    owners = constraints.match(table.sheet, table.text("constraint"))
-    named = resources.roster.match(table.sheet, table.text("unit"))
-    constraints.note_spellings(table.sheet, owners, table.findings)
-    resources.roster.note_spellings(table.sheet, named, table.findings)
+    owners = table.named("constraint", constraints)
+    named = resources.roster.find(table.sheet, table.text("unit"), table.findings)
     rows = zip(
         table.text("constraint"),
         table.text("unit"),
@@ -110,7 +108,6 @@ def _read_terms(table: Table, constraints: Roster, case: Case) -> dict[str, tupl
     count = 0
     for index, (owner, cell, variable, coefficient) in enumerate(rows):
         if owner not in owners:
-            table.error(index, "constraint", constraints.unknown(owner))
             continue
         terms = sums.setdefault(constraints.names[owners[owner]], [])
         if variable == "headroom" and coefficient <= 0:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ffjax.io.cells.abbreviations import split_measure
 from ffjax.io.cells.headers import MAPPED
+from ffjax.io.cells.labels import read_label
 from ffjax.io.cells.numbers import Unreadable
-from ffjax.io.cells.periods import MIDNIGHT, Timeline, filled_down, read_label, read_timeline
+from ffjax.io.cells.periods import MIDNIGHT, Timeline, filled_down, read_timeline
 from ffjax.io.cells.words import words
 from ffjax.io.findings import Findings, quoted
 from ffjax.io.tables.table import Table

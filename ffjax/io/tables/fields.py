@@ -10,7 +10,7 @@ from typing import Any
 from ffjax.io import limits
 from ffjax.io.cells.headers import REQUIRED, Column
 from ffjax.io.cells.measures import HOURS, PRODUCTIVITY, REACTANCE
-from ffjax.io.cells.names import is_escaped, name_fault, plain_text, tidy
+from ffjax.io.cells.names import as_names, name_fault
 from ffjax.io.cells.numbers import DASHES, Unreadable, read_flag
 from ffjax.io.cells.words import folded
 from ffjax.io.findings import quoted
@@ -48,7 +48,7 @@ def read_field(table: Table, name: str) -> list[Any]:
     if isinstance(column.default, bool):
         return table.read(name, lambda c: column.default if is_void(c) else read_flag(c), False)
     if column.quantity is None:
-        return _labels(table, ["" if name_fault(c) else c for c in table.text(name)])
+        return as_names(table.sheet, ["" if name_fault(c) else c for c in table.text(name)])
     if column.default == ():
         return table.read(name, lambda c: tuple(table.number(name, n) for n in c.split()), ())
     terms = [_numbers(term, name) for term in table.terms(name)]
@@ -115,7 +115,7 @@ def _optional(table: Table, name: str, column: Column, cell: str) -> float | Non
 
 def _names(table: Table, key: str) -> list[str]:
     cells = table.text(key)
-    names = _labels(table, list(cells))
+    names = as_names(table.sheet, cells)
     first: dict[str, int] = {}
     joins = islice(_joins(table, key), 3)  # offered with the first duplicate alone
     for index, (cell, name) in enumerate(zip(cells, names, strict=True)):
@@ -138,7 +138,3 @@ def _joins(table: Table, key: str) -> Iterator[str]:
         is_unique = len(set(zip(table.text(key), cells, strict=True))) == len(cells)
         if is_label and is_unique and all(cells) and not (table.peek(at) % 1 > 0).any():
             yield table.join_line([at, *parts] if read.get(at) == "plant" else sorted([*parts, at]))
-
-
-def _labels(table: Table, cells: list[str]) -> list[str]:
-    return list(map(tidy, map(plain_text, cells) if is_escaped(table.sheet, cells) else cells))

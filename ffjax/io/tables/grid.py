@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ffjax.io.cells.labels import read_label
 from ffjax.io.cells.measures import POWER, read_measure, stated_scale
 from ffjax.io.cells.names import Roster
 from ffjax.io.cells.numbers import DASHES, Numbers, Unreadable
-from ffjax.io.cells.periods import Timeline, read_label, read_timeline
+from ffjax.io.cells.periods import Timeline, read_timeline
 from ffjax.io.cells.words import folded, word_set, words
 from ffjax.io.files.sheet import Sheet
 from ffjax.io.findings import Findings, quoted
@@ -101,9 +102,7 @@ def read_grid(frame: Frame, roster: Roster, findings: Findings) -> WideForm | No
                 findings.error(sheet.place(row, column), str(problem), sheet.label)
                 outputs.append(0.0)
         values[period, units] = outputs
-    if numbers.decided:
-        cell, value = numbers.decided
-        findings.note(sheet.label, f"read {quoted(cell)} as {value:g}, going by the other numbers")
+    numbers.note_decision(sheet.label, findings)
     return WideForm(
         timeline, values, [unit for unit in range(len(roster.names)) if unit not in rows]
     )

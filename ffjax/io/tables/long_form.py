@@ -40,12 +40,11 @@ def read_rows(table: Table, roster: Roster) -> LongForm | None:
     if not table.has(*SCHEDULE.required):
         return None
     choose_period_column(table)
-    units = roster.match(table.sheet, table.text("unit"))
+    units = roster.find(table.sheet, table.text("unit"), table.findings)
     _drop_totals(table, units)
     if not table.has():
         return None
     names = table.text("unit")
-    roster.note_spellings(table.sheet, units, table.findings)
     is_known = units.keys() >= set(names)
     for name, index in ({} if is_known else _first_rows(names)).items():
         if name not in units:
@@ -63,7 +62,7 @@ def read_rows(table: Table, roster: Roster) -> LongForm | None:
         for name in ("flow", "spill")
         if any(table.text(name))
     }
-    table.note_decimals()
+    table.numbers.note_decision(table.sheet.label, table.findings)
 
     stamps = list(zip(filled_down(table.text("day")), table.text("period"), strict=True))
     firsts = _first_rows(stamps)

@@ -109,8 +109,7 @@ def _match(
 ) -> Iterator[tuple[int, int]]:
     """(place in the bordered matrix, row) for the labels down a column."""
     labels: Sequence[str] = sheet.columns[column]
-    units, size = roster.match(sheet, labels[first:]), len(roster.names)
-    roster.note_spellings(sheet, units, findings)
+    units, size = roster.find(sheet, labels[first:], findings), len(roster.names)
     taken: set[int] = set()
     for row in range(first, sheet.height):
         label, term = labels[row], _term(labels[row])

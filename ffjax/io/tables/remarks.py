@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ffjax.io.cells.periods import read_label
+from ffjax.io.cells.labels import read_label
 from ffjax.io.files.sheet import Banner
 from ffjax.io.tables.table import Table
 from ffjax.io.tables.unknown import is_footnote, is_summary

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ffjax.io import limits
-from ffjax.io.cells.names import Roster, is_escaped, name_fault, plain_text, tidy
+from ffjax.io.cells.names import Roster, as_names, name_fault
 from ffjax.io.cells.periods import Timeline, filled_down
 from ffjax.io.cells.words import words
 from ffjax.io.findings import listing, quoted
@@ -54,9 +54,9 @@ class ScenarioNames:
             for table in named:
                 cells = list(dict.fromkeys(filter(None, _cells(table))))
                 known = Roster(self.names).match(table.sheet, cells)
-                new = [cell for cell in cells if cell not in known and not name_fault(cell)]
-                plain = map(plain_text, new) if is_escaped(table.sheet, cells) else new
-                self.names = [*dict.fromkeys([*self.names, *map(tidy, plain)])]
+                pairs = zip(cells, as_names(table.sheet, cells), strict=True)
+                new = [name for cell, name in pairs if cell not in known and not name_fault(cell)]
+                self.names = [*dict.fromkeys([*self.names, *new])]
         self._roster = Roster(self.names, "scenario")
         self.is_plain = self.probability is None and len(self.names) < 2
         """Whether the case has no scenarios. A single one that no table lists is a mere label."""
@@ -73,8 +73,7 @@ class ScenarioNames:
     def of(self, table: Table) -> Int[np.ndarray, " row"]:
         """Each row's scenario, or -1 for all of them. A name that is not listed is reported."""
         cells = _cells(table)
-        found = self._roster.match(table.sheet, cells)
-        self._roster.note_spellings(table.sheet, found, table.findings)
+        found = self._roster.find(table.sheet, cells, table.findings)
         for cell in dict.fromkeys(cells):
             if cell and cell not in found:
                 where = "" if name_fault(cell) else " (the table scenarios lists them)"

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from functools import partial
 
+from ffjax.io.cells.labels import read_label
 from ffjax.io.cells.numbers import DASHES, Unreadable
-from ffjax.io.cells.periods import Timeline, read_label
+from ffjax.io.cells.periods import Timeline
 from ffjax.io.cells.words import words
 from ffjax.io.findings import quoted
 from ffjax.io.tables.layouts import SPAN

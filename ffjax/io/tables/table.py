@@ -14,6 +14,7 @@ import numpy as np
 
 from ffjax.io.cells.headers import MAPPED, Heading, Layout
 from ffjax.io.cells.measures import PLAIN
+from ffjax.io.cells.names import Roster
 from ffjax.io.cells.numbers import DASHES, Numbers, Unreadable, decimal_lines
 from ffjax.io.findings import ColumnReport, Findings, listing, quoted
 from ffjax.io.mapping import TableMapping, column_line, ignore_line, key, literal
@@ -165,6 +166,14 @@ class Table:
                 self.error(index, name, str(fault), *decimal_lines(self.layout.name, fault))
         return list(map(values.__getitem__, kinds))
 
+    def named(self, name: str, roster: Roster) -> dict[str, int]:
+        """The place in the roster of each cell of a column. A cell that has none is reported."""
+        found = roster.find(self.sheet, self.text(name), self.findings)
+        for index, cell in enumerate(self.text(name)):
+            if cell not in found:
+                self.error(index, name, roster.unknown(cell))
+        return found
+
     def number(self, name: str, cell: str) -> float:
         quantity = self.layout.columns[name].quantity
         assert quantity is not None
@@ -218,11 +227,6 @@ class Table:
             self.note(f"ignored {reason} in", self.position(index))
         if indices:
             self.rows = [row for index, row in enumerate(self.rows) if index not in indices]
-
-    def note_decimals(self) -> None:
-        if self.numbers.decided:
-            cell, value = self.numbers.decided
-            self.note(f"read {quoted(cell)} as {value:g}, going by the other numbers")
 
     def _spare_columns(self, name: str) -> list[int]:
         """The unread columns that could be `name`: of numbers, largest first, or else of labels."""

@@ -11,7 +11,8 @@ from ffjax.io.mapping import literal
 from ffjax.io.tables.table import Table
 from ffjax.io.tables.unknown import is_summary
 
-_COSTS = ("cost_linear", "cost_fixed", "cost_quadratic", "cost_cubic", "cost_curve", "fuel_price")
+COSTS = ("cost_linear", "cost_fixed", "cost_quadratic", "cost_cubic", "cost_curve", "fuel_price")
+"""The columns that give a unit a running cost."""
 
 
 def drop_totals(table: Table) -> None:
@@ -19,7 +20,7 @@ def drop_totals(table: Table) -> None:
     suspects = [index for index, name in enumerate(names) if not name or is_summary(name)]
     if not suspects:
         return
-    costs = [name for name in _COSTS if name in table.columns]
+    costs = [name for name in COSTS if name in table.columns]
     priced = [
         any(cell.strip("-") for cell in row) for row in zip(*map(table.text, costs), strict=True)
     ]

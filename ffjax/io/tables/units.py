@@ -15,14 +15,13 @@ from ffjax.io.findings import quoted
 from ffjax.io.tables.fields import is_void, read_field, read_fields, records
 from ffjax.io.tables.fuel import FUEL_COLUMNS, add_fuel_costs
 from ffjax.io.tables.table import Table
-from ffjax.io.tables.totals import drop_totals
+from ffjax.io.tables.totals import COSTS, drop_totals
 from ffjax.io.unit_rules import ordered_curve, unit_faults
 from ffjax.model import Unit
 from ffjax.model.unit import INSTANT
 
 Pairs = tuple[tuple[float, float], ...]
 
-_COSTS = ("cost_fixed", "cost_linear", "cost_quadratic", "cost_cubic", "cost_curve", "fuel_price")
 _STARTS = ("start_cost", "cold_start_cost", "cold_start_after")
 _APART = ("cost_curve", "prohibited_zones", "start_categories", "ramp", "count", *FUEL_COLUMNS)
 
@@ -69,7 +68,7 @@ def read_units(table: Table, *, own_ramps: bool = True) -> Thermal | None:
         for unit, count in zip(listed, counts, strict=True)
         for number in range(count)
     )
-    priced = [any(cells) for cells in zip(*map(table.text, _COSTS), strict=True)]
+    priced = [any(cells) for cells in zip(*map(table.text, COSTS), strict=True)]
     unpriced = [at for at, row in enumerate(rows) if not priced[row]]
     return Thermal(units, rows, [fuel_costs[row] for row in rows], unpriced)
 

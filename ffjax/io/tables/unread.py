@@ -39,8 +39,8 @@ _UNHONOURED = "may be a limit or cost that ffjax would not honour"
 
 
 def judge_unread(table: Table, columns: Sequence[int]) -> None:
-    numeric = [c for c in columns if _is_numeric(table, c) and not _is_numbering(table, c)]
     figures = [c for c in columns if _is_numeric(table, c)]
+    numeric = [c for c in figures if not _is_numbering(table, c)]
     by_structure = missing_column_faults(table, columns, figures) | lettered_terms(table, figures)
     for column in columns:
         header, cells = table.headers[column], table.column(column)
@@ -65,7 +65,7 @@ def judge_unread(table: Table, columns: Sequence[int]) -> None:
             table.ask(
                 column, f"{quoted(header)} is not read, which strict forbids", table.line(column)
             )
-        elif _is_numeric(table, column) and table.layout.name != "schedule":
+        elif column in figures and table.layout.name != "schedule":
             table.findings.warn(table.sheet.label, "did not read the numbers in", quoted(header))
         else:
             table.note("ignored the columns", quoted(header))
@@ -148,9 +148,8 @@ def _may_be_count(table: Table, column: int) -> bool:
     if "unit" in words(header) and not re.search(r"s\b", folded(header)):
         return False  # "Unit no." is its number within a plant
     # "No." or "Units" may also number the rows, but then as 1, 2, 3 or with large numbers.
-    is_serial = values[0] in (0, 1) and (np.diff(values) == 1).all()
-    are_small = np.isin(values, range(1, _MOST_ALIKE + 1)).all()
-    return bool({"n", "no", "number", "unit"} >= set(words(header)) and are_small and not is_serial)
+    are_counts = np.isin(values, range(1, _MOST_ALIKE + 1)).all() and not _is_serial(values)
+    return bool({"n", "no", "number", "unit"} >= set(words(header)) and are_counts)
 
 
 def _keep_lines(table: Table, column: int) -> list[str]:
@@ -220,10 +219,12 @@ def _is_numeric(table: Table, column: int) -> bool:
 def _is_numbering(table: Table, column: int) -> bool:
     """Whether a column with a name for that, or none, counts the rows or gives years."""
     values, header = table.peek(column), table.headers[column]
-    is_serial = values[0] in (0, 1) and (np.diff(values) == 1).all()
-    return (is_label(header) and "rate" not in words(header)) or bool(
-        is_serial and (len(values) > 3 or not header)
-    )
+    is_named = is_label(header) and "rate" not in words(header)
+    return is_named or (_is_serial(values) and (len(values) > 3 or not header))
+
+
+def _is_serial(values: np.ndarray) -> bool:
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
 def _explains_free_energy(table: Table, column: int) -> bool:

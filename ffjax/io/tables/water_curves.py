@@ -16,16 +16,12 @@ def read_water_curves(
     """(volume, value) by rising volume, for each reservoir that has rows."""
     if not (table and table.rows and table.has("unit", "volume", "value")):
         return {}
-    cells = table.text("unit")
-    found = reservoirs.match(table.sheet, cells)
-    reservoirs.note_spellings(table.sheet, found, table.findings)
+    cells, found = table.text("unit"), table.named("unit", reservoirs)
     points: dict[int, list[tuple[float, float, int]]] = {}
     rows = zip(cells, read_field(table, "volume"), read_field(table, "value"), strict=True)
     for index, (cell, volume, value) in enumerate(rows):
         if cell in found:
             points.setdefault(found[cell], []).append((volume, value, index))
-        else:
-            table.error(index, "unit", reservoirs.unknown(cell))
     for at, curve in points.items():
         curve.sort()
         name = quoted(reservoirs.names[at])

@@ -15,8 +15,8 @@ from ffjax.io.formats.bounds import NEGLIGIBLE
 from ffjax.io.formats.causes import Causes, by_cause
 from ffjax.io.formats.matpower import text
 from ffjax.io.formats.matpower.text import COLUMNS, ISOLATED, REFERENCE, VA, Row, read_rows
-from ffjax.io.formats.topology import Forest
 from ffjax.io.rules import check_case
+from ffjax.io.topology import Forest
 from ffjax.model import Case, Constraint, Line, Network, Renewable, Term, Unit
 from ffjax.model.network import BASE_MVA
 

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ffjax.io.findings import Findings, quoted
-from ffjax.io.formats.topology import Forest
+from ffjax.io.topology import Forest
 from ffjax.model import Case, Unit
 
 _RAMPS = "ramp limits can hold output above the load"
