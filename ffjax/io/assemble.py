@@ -230,6 +230,13 @@ class Assembly:
         self._respell(plants, "reservoirs", "downstream", roster)
         for at, curve in read_water_curves(self.tables.get("water_curves"), roster).items():
             plants[at] |= {"water_curve": curve, "water_value": None}
+        for plant in plants:
+            terms = (x for key, x in plant.items() if key.startswith(("productivity", "power_")))
+            if plant["p_max"] and not any(terms):
+                action = "with no productivity, no power comes from"
+                self.findings.caution(
+                    self.sheets["reservoirs"].label, action, quoted(plant["name"])
+                )
         inflows = self.series.stacked(
             self.series.read(system.INFLOWS), [0.0] * len(plants + stores)
         )

@@ -197,7 +197,9 @@ def test_a_lossy_store_is_named_only_where_wasting_power_could_pay():
     with pytest.raises(ffjax.InputError, match="least outputs exceed"):
         load_case(network, strict=True)
     network.generators.loc["diesel", "committable"] = True
-    assert "least outputs" in open_case(network, strict=True).warnings[0]
+    network.generators.loc["diesel", ["ramp_limit_start_up", "ramp_limit_up"]] = 1.0, 0.05
+    floor, waste = open_case(network, strict=True).warnings
+    assert "lets no unit stop below" in floor and "least outputs" in waste
 
 
 def test_a_damaged_file_is_refused(tmp_path):

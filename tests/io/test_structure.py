@@ -209,6 +209,8 @@ def test_a_reactance_or_productivity_that_nobody_knows(tmp_path):
     (river := tmp_path / "river").mkdir()
     folder(river, **RIVER, reservoirs=PLANTS.format("") + "H,50,NA,10,5\n")
     assert "(productivity): 'NA'" in refusal(river)
+    folder(river, **RIVER, reservoirs=PLANTS.format("") + "H,50,-,10,5\n")
+    assert "no power comes from 'H'" in open_case(river).warnings[0]
 
 
 def test_ignore_the_rest_keeps_own_names_in_capitals(tmp_path):
@@ -311,6 +313,7 @@ def test_machine_data_is_a_warning(tmp_path):
         ("KA", [200, 50, 400]),
         ("Un", [20, 13.8, 11]),
         ("Tdo", [6.1, 5.2, 7]),
+        ("D", [2, 2, 1]),
         ("CF", [0.3, 0.25, 0.9]),
         ("Comm", [200, 50, 400]),
     ],

@@ -26,6 +26,9 @@ def lettered_terms(table: Table, columns: Sequence[int]) -> dict[int, Fault]:
     """What each lettered column may be. Of several curves only one is offered as the costs."""
     lettered = (c for c in columns if table.layout.name == "units" and _letter(table.headers[c]))
     letters = {column: _letter(table.headers[column]) for column in lettered}
+    has_valves = not table.columns.keys().isdisjoint(("valve_amplitude", "valve_frequency"))
+    if len(letters) == 1 and not has_valves and min(letters.values())[0] in "def":
+        return {}  # valve terms come in pairs, so a lone D is something else, such as damping
     has_abc = {letter[0] for letter in letters.values()} >= set("abc")
     curves: dict[str, dict[int, str]] = {}
     for column, letter in letters.items():

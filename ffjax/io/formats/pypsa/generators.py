@@ -163,7 +163,7 @@ def _warn_of_floors(asset: Asset, unit: Unit) -> None:
         limit, ramp = size if math.isinf(limit) else limit, 1.0 if math.isinf(ramp) else ramp
         if limit - ramp * size > lowest + 1e-6:
             action = f"may cost less than in PyPSA, which lets no unit {floor} − ramp_limit_{way}"
-            source.findings.warn(source.label, f"{action}; ffjax lets", quoted(unit.name))
+            source.findings.caution(source.label, f"{action}; ffjax lets", quoted(unit.name))
 
 
 def _emissions(asset: Asset) -> float:
