@@ -1,4 +1,11 @@
-"""A quick share of `python -m experiments.formats`."""
+"""A quick share of `python -m experiments.formats`.
+
+PyPSA takes over a second to build a model, so most of its answers are recorded in answers/, as
+`--cache` writes them. A network that has no record there is solved by PyPSA itself.
+"""
+
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -10,8 +17,9 @@ from experiments.formats.comparison import SAME  # noqa: E402
 
 
 @pytest.mark.parametrize("seed", [3, 4, 5, 10, 11])
-def test_pypsas_cost_and_prices(seed):
-    assert play_pypsa(seed) == (SAME, "")
+def test_pypsas_cost_and_prices(seed, tmp_path):
+    recorded = shutil.copytree(Path(__file__).parent / "answers", tmp_path / "answers")
+    assert play_pypsa(seed, recorded) == (SAME, "")
 
 
 @pytest.mark.parametrize("seed", [3, 4, 5, 6, 8, 33])

@@ -1,6 +1,6 @@
 """PyPSA networks of our own making, against PyPSA's own optimum."""
 
-import subprocess
+import shutil
 import sys
 from pathlib import Path
 
@@ -121,18 +121,18 @@ def test_folder_netcdf_memory_and_tables_give_one_case(network, tmp_path):
     assert (again.names, again.available) == (case.names, pytest.approx(case.available))
 
 
-def test_an_edit_that_pypsa_would_pass_over_is_refused(network, tmp_path):
-    network.export_to_csv_folder(tmp_path)
+def test_an_edit_that_pypsa_would_pass_over_is_refused(tmp_path):
+    shutil.copytree(FAULTS / "pypsa-lossy-link", tmp_path, dirs_exist_ok=True)
 
     def reversed_columns(text):
         return "\n".join(",".join(row.split(",")[::-1]) for row in text.splitlines())
 
     for name, edit, cause in [
         ("loads-p_set", lambda text: text.replace(",", ";"), "only commas"),
-        ("loads-p_set", str.lower, "Did you mean 'B'?"),
+        ("loads-p_set", str.upper, "Did you mean 'homes'?"),
         ("loads-p_set", reversed_columns, "snapshots to come first"),
         ("links", reversed_columns, "name to come first"),
-        ("lines", lambda text: text.replace("s_nom", "S nom"), "Did you mean 's_nom'?"),
+        ("links", lambda text: text.replace("p_nom", "P nom"), "Did you mean 'p_nom'?"),
         ("snapshots", lambda text: text.replace("generators", "other"), "no weighting generators"),
     ]:
         path = tmp_path / f"{name}.csv"
@@ -207,11 +207,7 @@ def test_a_damaged_file_is_refused(tmp_path):
     assert "cut.nc: PyPSA cannot read it" in refusal(tmp_path / "cut.nc")
 
 
-def test_without_pypsa_the_message_says_what_to_install(tmp_path):
+def test_without_pypsa_the_message_says_what_to_install(tmp_path, monkeypatch):
     (tmp_path / "grid.nc").write_bytes(b"\x89HDF\r\n")
-    code = "import sys, ffjax; sys.modules['pypsa'] = None; ffjax.load_case(sys.argv[1])"
-    command = [sys.executable, "-c", code, tmp_path / "grid.nc"]
-    assert (
-        "pip install 'ffjax[pypsa]'"
-        in subprocess.run(command, capture_output=True, text=True).stderr
-    )
+    monkeypatch.setitem(sys.modules, "pypsa", None)
+    assert "pip install 'ffjax[pypsa]'" in refusal(tmp_path / "grid.nc")

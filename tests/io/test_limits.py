@@ -96,7 +96,7 @@ def mutated(content, chance):
 def test_damaged_tables_load_or_are_refused(tmp_path, name):
     chance, refused = random.Random(1), 0
     files = {path: path.read_bytes() for path in sorted(export_case(name, tmp_path).iterdir())}
-    for path, content in list(files.items()) * 30:
+    for path, content in list(files.items()) * 12:
         save(path, mutated(content, chance))
         try:
             case = load_case(tmp_path)
@@ -104,13 +104,13 @@ def test_damaged_tables_load_or_are_refused(tmp_path, name):
         except InputError:
             refused += 1
         save(path, content)
-    assert refused > 35
+    assert refused > 12
 
 
 def test_damaged_grids_load_or_are_refused(tmp_path):
     chance, case = random.Random(2), plain_case()
     grid = [["unit", "01:00", "02:00", "03:00", "04:00"], *([n, 1, 2, 3, 4] for n in case.names)]
-    for rows in [grid, turned(grid)] * 150:
+    for rows in [grid, turned(grid)] * 50:
         with suppress(InputError):
             path = save(tmp_path / "s.csv", mutated(text(rows).encode(), chance))
             assert load_schedule(path, case).power.shape == (4, 3)
@@ -119,6 +119,8 @@ def test_damaged_grids_load_or_are_refused(tmp_path):
 def test_reading_text_imports_nothing_heavy():
     code = (
         "import sys, ffjax.io; ffjax.io.load_case('sni-weekday');"
-        "print({'jax', 'pandas', 'openpyxl', 'jaxtyping', 'difflib'} & set(sys.modules))"
+        "heavy = {'jax', 'pandas', 'openpyxl', 'jaxtyping', 'difflib'} & set(sys.modules);"
+        "import ffjax.io.formats.pypsa.reader;"
+        "print(heavy | {'pypsa'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

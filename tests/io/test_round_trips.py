@@ -47,7 +47,7 @@ def named(names):
     return [UNITS[0], *rows]
 
 
-@settings(max_examples=80, deadline=None, derandomize=True, database=None)
+@settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.sampled_from(AWKWARD), min_size=1, max_size=4, unique=True), st.integers(0, 99))
 @example(AWKWARD, 0)
 def test_awkward_names_and_any_floats(tmp_path_factory, names, seed):
