@@ -1,4 +1,4 @@
-"""Write the columns in docs/cases.md, and the settings in docs/guided.md, from their declarations.
+"""Write docs/columns.md, and the settings in docs/guided.md, from their declarations.
 
 python -m experiments.columns
 """
@@ -13,7 +13,7 @@ from ffjax.io.tables.system_layouts import LOSSES, SETTING_ROWS, SETTINGS, TABLE
 
 
 def reference() -> str:
-    """The sections of docs/cases.md that list each table's columns."""
+    """The sections of docs/columns.md that list each table's columns."""
     listed = [layout for layout in TABLES.values() if not layout.values and layout is not LOSSES]
     series = [
         {"table": f"`{layout.name}`", **_description(layout.values)}
@@ -26,7 +26,7 @@ def reference() -> str:
     )
     shown: dict[tuple[str, str, str], str] = {}
     sections = [_section(layout, shown) for layout in listed]
-    return "\n\n".join([*sections, "### series", about_series, markdown(series)])
+    return "\n\n".join([*sections, "## series", about_series, markdown(series)])
 
 
 def _section(layout: Layout, shown: dict[tuple[str, str, str], str]) -> str:
@@ -40,7 +40,7 @@ def _section(layout: Layout, shown: dict[tuple[str, str, str], str]) -> str:
         else:
             repeated[first].append(f"`{name}`")
     same = "".join(f" As in {first}: {', '.join(names)}." for first, names in repeated.items())
-    return f"### {layout.name}\n\n{layout.meaning}{same}\n\n{markdown(rows)}"
+    return f"## {layout.name}\n\n{layout.meaning}{same}\n\n{markdown(rows)}"
 
 
 def _description(column: Column) -> dict[str, str]:
@@ -65,5 +65,5 @@ def search_settings() -> str:
 
 
 if __name__ == "__main__":
-    publish(DOCS / "cases.md", {"columns": reference()})
+    publish(DOCS / "columns.md", {"columns": reference()})
     publish(DOCS / "guided.md", {"search": search_settings()})

@@ -15,7 +15,7 @@ from tests.io.test_mapping import GEN
 
 
 def test_the_columns_in_the_docs_are_current():
-    page = (DOCS / "cases.md").read_text(encoding="utf-8")
+    page = (DOCS / "columns.md").read_text(encoding="utf-8")
     assert reference() in page, "run: python -m experiments.columns"
 
 

@@ -1,6 +1,6 @@
 """The columns of the thermal tables and of a schedule. A new column starts here.
 
-The reader, the writer, the template and docs/cases.md are all made from these declarations, and
+The reader, the writer, the template and docs/columns.md are all made from these declarations, and
 from those of the other tables in `system_layouts`.
 """
 
