@@ -27,7 +27,9 @@ ABLATIONS: dict[str, dict[str, float]] = {
 
 class Judged(NamedTuple):
     excess: float
-    """Percent above the optimum. Infinite if HiGHS had to find the schedule."""
+    """Percent above the optimum."""
+    fell_back: bool
+    """Whether HiGHS had to find the schedule, though the commitment was not given."""
     is_wrong: bool
     seconds: float
 
@@ -45,11 +47,11 @@ def ablation(options: Options) -> Iterator[dict]:
 
 
 def _row(name: str, judged: list[Judged]) -> dict[str, str]:
-    excess, wrong, seconds = np.array(judged).T
+    excess, fell_back, wrong, seconds = np.array(judged).T
     return {
         f"over {len(judged)} systems": name,
         "wrong": f"{wrong.sum():.0f}",
-        "found by the swarm": f"{np.isfinite(excess).sum()}",
+        "left to HiGHS": f"{fell_back.sum():.0f}",
         "median, % above": f"{max(np.median(excess), 0):.4f}",
         **{f"over {share}%": f"{(excess > share).sum()}" for share in (0.01, 0.5, 1, 3)},
         "worst, %": f"{excess[np.isfinite(excess)].max(initial=0):.2f}",
@@ -61,13 +63,14 @@ def _judged(seed: int, options: Options, **settings: Any) -> Judged:
     case, proof = _solved(seed, options.limit or LONGEST)
     result = ffjax.solve(case, device=options.device, **settings)
     if result.cost is None or proof.cost is None or proof.bound is None:
-        return Judged(np.inf, True, result.search_seconds)  # every system has a schedule
+        return Judged(np.inf, True, True, result.search_seconds)  # every system has a schedule
     slack = 1e-6 * abs(proof.cost)
     is_wrong = result.cost < proof.bound - slack or (result.bound or -np.inf) > proof.cost + slack
     # Without a proof, the bound stands in for the optimum, which can only count against the swarm.
     optimum = proof.bound if proof.stopped_by == "time_limit" else proof.cost
-    excess = np.inf if result.found_by == "highs" else 100 * (result.cost - optimum) / abs(optimum)
-    return Judged(excess, is_wrong, result.search_seconds)
+    fell_back = result.found_by == "highs" and not (case.must_on | case.must_off).all()
+    excess = 100 * (result.cost - optimum) / abs(optimum)
+    return Judged(excess, fell_back, is_wrong, result.search_seconds)
 
 
 @cache

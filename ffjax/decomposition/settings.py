@@ -32,7 +32,9 @@ class SearchSettings:
 
     free_units: int = _setting(48, 1, 10**4, "the units whose plans a swarm may change")
     trial_prices: int = _setting(8, 2, 256, "the prices at which each period's cost is estimated")
-    miss_price: float = _setting(30.0, 0.01, 1e6, "the descent's cost of it, in typical prices")
+    miss_price: float = _setting(
+        30.0, 0.01, 1e6, "the descent's cost of a missed MW, in typical prices"
+    )
     descent_rounds: int = _setting(3, 1, 20, "the rounds of descent in one evaluation")
 
     rounds: int = _setting(60, 0, 10**4, "the most swarm runs after the first")

@@ -12,6 +12,7 @@ from ffjax.batch.runner import Runner
 from ffjax.check import kron_losses
 from ffjax.decomposition.relaxation import by_ascent
 from ffjax.decomposition.settings import SearchSettings
+from ffjax.errors import InputError
 from ffjax.model import Case, Feature
 from ffjax.optimizers import OptimizerChoice
 from ffjax.problems import outputs
@@ -25,6 +26,16 @@ NONCONVEX = {Feature.VALVE_POINTS, Feature.ZONES, Feature.KRON_LOSSES, Feature.N
 """With any of these there is no exact dispatch, so the swarm searches the outputs."""
 CANDIDATES = 8
 """Commitments that a swarm over outputs begins with."""
+
+
+def check(case: Case) -> None:
+    refused = sorted(case.features & {Feature.SCENARIOS, Feature.TRIPS})
+    if refused and case.features & NONCONVEX:
+        raise InputError(
+            f"method=guided does not handle {refused[0]} together with valve points, prohibited "
+            f"zones, Kron losses or costs that are not convex, as in {case.name}. Use commit=each "
+            "with no fixed commitment, or leave those columns out"
+        )
 
 
 def defaults(case: Case) -> Run:
@@ -93,5 +104,6 @@ METHOD = SwarmMethod(
     defaults=defaults,
     encode=encode,
     outline=outline,
+    check=check,
     exact_fallback=True,
 )

@@ -77,6 +77,8 @@ class SwarmMethod:
     outline: Callable[[Case, Run], Sequence[Program]] = lambda case, run: ()
     """The programs whose shapes are known beforehand, with any values in their arrays. They compile
     while `encode` works."""
+    check: Callable[[Case], None] = lambda case: None
+    """Raises `InputError` for features that the method handles, but not together."""
     exact_fallback: bool = False
     """Whether HiGHS takes over when no run found a feasible schedule."""
 

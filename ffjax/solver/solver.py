@@ -60,6 +60,8 @@ class Solver(BaseSolver):
                 f"method={method} does not handle {'; '.join(refused)}, which {case.name} has. "
                 "Use method=guided"
             )
+        if isinstance(self._method, SwarmMethod) and not self._apart:
+            self._method.check(case)
 
     @property
     def is_control(self) -> bool:

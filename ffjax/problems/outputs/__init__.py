@@ -3,7 +3,6 @@
 import math
 
 from ffjax.batch.runner import Runner
-from ffjax.errors import InputError
 from ffjax.model import Case, Feature
 from ffjax.optimizers import OptimizerChoice
 from ffjax.problems.outputs.coupled import CoupledEncoding
@@ -31,12 +30,6 @@ def encode(
 
     Preliminary swarm runs start only in the first half of the time until `deadline`.
     """
-    if refused := sorted(case.features & {Feature.SCENARIOS, Feature.TRIPS}):
-        raise InputError(
-            f"method=guided does not handle {refused[0]} together with valve points, prohibited "
-            f"zones, Kron losses or costs that are not convex, as in {case.name}. Use commit=each "
-            "with no fixed commitment, or leave those columns out"
-        )
     if not is_coupled(case):
         return OutputEncoding(case, commitments, bound)
     early = Limits(deadline).share(2)
