@@ -8,12 +8,24 @@ os.environ.setdefault("JAX_NUMPY_DTYPE_PROMOTION", "strict")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 # Most tests compile for longer than they run. tests/batch/test_runner.py compares both ways.
 os.environ.setdefault("FFJAX_QUICK_COMPILE", "1")
+# LLVM makes one copy of each loop, which nearly halves its time again, in plain `jax.jit` too.
+os.environ.setdefault(
+    "XLA_FLAGS",
+    "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true "
+    "--xla_cpu_parallel_codegen_split_count=1 --xla_backend_extra_options="
+    "xla_cpu_disable_new_fusion_emitters,xla_cpu_disable_slp_vectorizer,"
+    "xla_cpu_disable_loop_unrolling,-force-vector-interleave=1,-enable-epilogue-vectorization=0",
+)
+# Or lowering copies pytest's deep stack into every operation.
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 # As in the command: NumPy's idle threads would spin on the other worker's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Or each command that a test starts may compile its libraries' source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
+
+gc.set_threshold(50_000)
 
 FIRST = ("tracking", "study", "report")
 LAST = ("cli", "formats", "io", "check", "model")
@@ -29,7 +41,6 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """Keep the garbage collector from walking through every imported library again and again."""
     gc.freeze()
-    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
