@@ -34,11 +34,11 @@ def solve(output: Path, *words: str, status: int = 0) -> Path:
     return output
 
 
-def small_sweep(root: Path) -> Path:
-    """Six settings of six runs each, from one compilation."""
+def small_sweep(root: Path, runs: int = 6) -> Path:
+    """Six settings of `runs` runs each, from one compilation."""
     case = write_fleet(root / "fleet", HOSTILE)
     swarm = ["swarm.fireflies=4", "swarm.iterations=12", "swarm.alpha=0.001,0.2,0.8"]
-    words = ["-m", f"case={case}", "method=paper", *swarm, "swarm.gamma=0.1,10", "runs=6"]
+    words = ["-m", f"case={case}", "method=paper", *swarm, "swarm.gamma=0.1,10", f"runs={runs}"]
     return solve(root / "sweep", *words)
 
 

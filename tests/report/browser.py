@@ -10,7 +10,8 @@ import pytest
 @contextmanager
 def chromium():
     """The one on PATH. Without one the test is skipped."""
-    names = ("chromium", "chromium-browser", "google-chrome")
+    # The headless shell has no window to draw, and takes far less time.
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
         pytest.skip("no Chromium on PATH")

@@ -1,7 +1,10 @@
 import pytest
 
 from ffjax.cli import main
+from tests.cli.conftest import figures, no_figures
 from tests.report.browser import chromium
+
+__all__ = ["figures", "no_figures"]
 
 MARKS = ".bars path, .scatterlayer path, .heatmaplayer image, .boxlayer path"
 

@@ -100,7 +100,7 @@ def test_water_storage_and_wind_against_a_baseline(open_report, tmp_path):
     assert main(["verify", str(case), str(folder / "schedule.xlsx")]) == 0
 
 
-def test_cost_against_emissions(tmp_path):
+def test_cost_against_emissions(tmp_path, figures):
     case = write_tables(
         tmp_path / "two",
         units=["unit,p_max,cost_linear,emissions", ["coal", 100, 10, 1], ["gas", 100, 30, 0.5]],

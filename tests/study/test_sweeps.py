@@ -22,7 +22,7 @@ from tests.cli.harness import (
 )
 
 SWEEP = (
-    *("-m", "case=sni-saturday", "periods=20", "method=paper", "swarm.iterations=3", "runs=3"),
+    *("-m", "case=valve3", "method=paper", "swarm.iterations=5", "runs=3"),
     *("swarm.fireflies=4,6", "swarm.alpha=0.1,0.8", "swarm.gamma=range(1,3)"),
 )
 
@@ -35,14 +35,14 @@ def test_a_run_costs_the_same_alone_in_tasks_and_on_four_devices(solve):
 
     for number, row in list(enumerate(table))[1::7]:
         swarm = [f"swarm.{key}={row[key]}" for key in list(row)[2:8]]
-        solve(*SWEEP[1:4], *swarm, f"seed={row['seed']}", f"output={number}")
+        solve(*SWEEP[1:3], *swarm, f"seed={row['seed']}", f"output={number}")
         assert repr(result(str(number))["cost"]) == row["cost"]
 
     launcher = "hydra/launcher=submitit_local", "hydra.sweeper.tasks=2"
     assert solve(*SWEEP, *launcher, "output=in ${tasks}, é").status == 0
     for name in ("runs.csv", "summary.csv", "schedule.csv"):
         assert Path("in ${tasks}, é", name).read_bytes() == Path("out", name).read_bytes()
-    one = *SWEEP[1:5], "runs=3", "swarm.fireflies=4", "swarm.alpha=0.1", "swarm.gamma=1"
+    one = *SWEEP[1:5], "swarm.fireflies=4", "swarm.alpha=0.1", "swarm.gamma=1"
     assert wait(start(*DEFAULTS, *one, "output=four", JAX_NUM_CPU_DEVICES="4")).status == 0
     assert rows("four/runs.csv") == table[:3]
 

@@ -31,21 +31,30 @@ from ffjax.tracking.logbook import Logbook
 from ffjax.tracking.names import run_name, study_name
 from ffjax.tracking.store import Destination, Store
 from tests.analysis.studies import small_sweep, solve, write_fleet
+from tests.cli.conftest import no_figures
 from tests.report.browser import chromium
+
+__all__ = ["no_figures"]
 
 PARENT = "mlflow.parentRunId"
 
 
+@pytest.fixture(autouse=True)
+def loopback_without_pauses(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "0")
+
+
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory):
-    return small_sweep(tmp_path_factory.mktemp("study"))
+    return small_sweep(tmp_path_factory.mktemp("study"), runs=2)
 
 
 @pytest.fixture(scope="module")
 def logged(sweep, tmp_path_factory):
     """A store that holds the sweep. Tests copy it."""
     file = tmp_path_factory.mktemp("store") / "mlflow.db"
-    assert "36 runs logged" in track(sweep, f"sqlite:///{file}", "ffjax")
+    assert "12 runs logged" in track(sweep, f"sqlite:///{file}", "ffjax")
     return file
 
 
@@ -149,7 +158,7 @@ def test_a_half_logged_child_is_completed(sweep, uri):
     client, parent, children = family(uri)
     client.delete_tag(parent.info.run_id, "ffjax.runs")
     client.update_run(children[3].info.run_id, "RUNNING")
-    assert "35 of them earlier" in track(sweep, uri, "ffjax")
+    assert "11 of them earlier" in track(sweep, uri, "ffjax")
     assert_holds(uri, sweep)
 
 
@@ -184,8 +193,7 @@ def test_a_single_run_without_a_schedule_is_a_parent_and_a_child(uri, tmp_path, 
 
 
 @pytest.mark.parametrize(("listens", "cause"), [(False, "refused"), (True, "no answer")])
-def test_a_dead_or_silent_server_costs_one_warning(tmp_path, capsys, monkeypatch, listens, cause):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+def test_a_dead_or_silent_server_costs_one_warning(tmp_path, capsys, listens, cause):
     case = write_fleet(tmp_path / "fleet", "ab", [100])
     with socket.socket() as server:
         server.bind(("127.0.0.1", 0))
@@ -410,10 +418,7 @@ def rate_limited(server, refused):
         proxy.shutdown()
 
 
-def test_the_ui_opens_on_the_runs_and_their_curves_and_takes_runs_too(
-    sweep, uri, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+def test_the_ui_opens_on_the_runs_and_their_curves_and_takes_runs_too(sweep, uri, tmp_path):
     with chromium() as browser, ui(tmp_path) as address:
         page = browser.new_page(viewport={"width": 1500, "height": 900})
         page.set_default_timeout(120_000)
