@@ -136,6 +136,8 @@ def _decode(shape: SwarmShape, arrays: Arrays, pull: plans.Hourly, key: Key) -> 
     unflipped = abs(pull).max(axis=0) < SPIKE / 2
     stays_flipped = _draw(key, 9, shape.fireflies, 1) < STAYS_FLIPPED
     lost = jnp.where(pull.min(axis=0) < -SPIKE / 2, free.size, 0).max(axis=1, keepdims=True)
+    # The others may have had much of that to spare, so only a random share of it is made up for.
+    lost *= _draw(key, 12, shape.fireflies, 1)
     lost = jnp.where(_draw(key, 10, shape.fireflies, 1) < arrays.splitting, lost, 0)
     # Evenly spaced, so that a first population always keeps its reference.
     turns = arrays.no_descent * jnp.arange(shape.fireflies, dtype=jnp.float32)[:, None]
