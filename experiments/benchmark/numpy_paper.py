@@ -80,7 +80,7 @@ def _repair_for(
     columns = scale, offset, fleet.p_min, case.available[t], fleet.cost_linear, fleet.cost_fixed
     scale, offset, low, high, price, fixed = (column.astype(dtype) for column in columns)
     effect, spare = np.ascontiguousarray(limits[0].T, dtype), limits[1].astype(dtype)
-    dearest = 4 * (high @ price + fixed.sum())
+    big_m = 4 * (high @ price + fixed.sum())
 
     def repair(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         rank, cut = positions * scale + offset, np.zeros((len(positions), 1), dtype)
@@ -95,7 +95,7 @@ def _repair_for(
         power = asked + np.minimum(np.abs(missing) / reach, 1)[:, None] * room
         shortfall = np.maximum(np.abs(missing) - reach, 0)
         shortfall += np.maximum(on @ effect - spare, 0).sum(axis=1)
-        costs = np.where(shortfall > 5e-4, dearest * (1 + shortfall), power @ price + on @ fixed)
+        costs = np.where(shortfall > 5e-4, big_m * (1 + shortfall), power @ price + on @ fixed)
         return on, power, costs
 
     return repair

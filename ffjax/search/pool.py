@@ -53,8 +53,8 @@ class Pool(NamedTuple):
         for cut in map(_finite, cuts):
             excess = np.bincount(cut.block, cut.cut.at(where) - estimated)
             starts = np.flatnonzero(np.diff(cut.block, prepend=-1))
-            news = excess - np.add.reduceat(known, starts, axis=1).max(axis=0)
-            if (taught := news > np.maximum(0.002 * excess, least)).any():
+            unknown = excess - np.add.reduceat(known, starts, axis=1).max(axis=0)
+            if (taught := unknown > np.maximum(0.002 * excess, least)).any():
                 kept.append(cut)
                 used.append(np.where(taught[cut.block], now + 1, DROPPED))
         return Pool(self.width, tuple(kept), np.array(used))
