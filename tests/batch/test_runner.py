@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from threading import Event
 
 import jax
@@ -76,13 +79,15 @@ def test_a_run_ends_the_same_on_any_number_of_cores(monkeypatch, lanes, time_lim
     assert [seed for seed, _ in alone] == list(range(70)) and len(dict(map(reversed, alone))) > 20
 
 
-@pytest.mark.parametrize("name", ["sni-weekday", "valve13"])
-def test_the_suites_quick_compilation_finds_what_the_full_one_does(monkeypatch, name):
-    costs = []
-    for quick in "01":
-        monkeypatch.setenv("FFJAX_QUICK_COMPILE", quick)
-        costs.append(ffjax.solve(ffjax.load_case(name), polish=False).cost)
-    assert costs[0] == pytest.approx(costs[1], rel=1e-4)
+def test_the_suites_quick_compilation_finds_what_the_full_one_does():
+    """XLA reads its flags once, so the full one needs a process of its own."""
+    names = "sni-weekday", "valve13"
+    script = f"import ffjax\nfor name in {names}:\n"
+    script += "    print(ffjax.solve(ffjax.load_case(name), polish=False).cost)"
+    full = os.environ | {"FFJAX_QUICK_COMPILE": "0", "XLA_FLAGS": ""}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=full, text=True)
+    quick = [ffjax.solve(ffjax.load_case(name), polish=False).cost for name in names]
+    assert quick == pytest.approx(list(map(float, printed.split())), rel=1e-4)
 
 
 def test_a_slow_core_holds_up_no_other(monkeypatch):
