@@ -12,6 +12,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir, closing, contextmanager
+from functools import partial
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -23,7 +24,6 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 from mlflow import MlflowClient
 
 from ffjax.cli import main
-from ffjax.errors import FfjaxError
 from ffjax.results import ResultFolder
 from ffjax.tracking import Tracker, track
 from ffjax.tracking.connection import Connection
@@ -51,11 +51,18 @@ def sweep(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def logged(sweep, tmp_path_factory):
+def together(sweep, tmp_path_factory):
+    """A new store in an odd folder, and the words of three commands that log to it at once."""
+    file = tmp_path_factory.mktemp("store") / "año? 100%20 #1 a=b" / "mlflow.db"
+    with ThreadPoolExecutor() as pool:
+        names = "ffjax", "ffjax", "other"
+        return file, list(pool.map(partial(track, sweep, f"sqlite:///{file}"), names))
+
+
+@pytest.fixture
+def logged(together):
     """A store that holds the sweep. Tests copy it."""
-    file = tmp_path_factory.mktemp("store") / "mlflow.db"
-    assert "12 runs logged" in track(sweep, f"sqlite:///{file}", "ffjax")
-    return file
+    return together[0]
 
 
 @pytest.fixture
@@ -143,7 +150,7 @@ def test_logging_goes_on_after_an_interruption(sweep, uri, tmp_path):
     tracker.start()
     client = MlflowClient(uri)
     # Children appear before anyone has said that the search is over.
-    while len(client.search_runs(["2"])) < 3:
+    while len(client.search_runs(["3"])) < 3:
         assert tracker._process.poll() is None
         time.sleep(0.02)
     tracker.abort()
@@ -170,16 +177,15 @@ def test_a_deleted_experiment_stays_deleted_and_frees_its_name(sweep, uri):
     assert client.get_experiment(parent.info.experiment_id).lifecycle_stage == "deleted"
 
 
-def test_commands_share_a_new_store_in_an_odd_folder(sweep, tmp_path):
-    odd = tmp_path / "año? 100%20 #1 a=b"
-    with ThreadPoolExecutor() as pool:
-        jobs = [pool.submit(track, sweep, f"sqlite:///{odd}/mlflow.db", name) for name in "aab"]
-        assert sum("already" in job.result() for job in jobs) == 1
-    assert [path.name for path in tmp_path.iterdir()] == [odd.name]
+def test_commands_share_a_new_store_in_an_odd_folder(sweep, together, uri):
+    file, said = together
+    odd = file.parent
+    assert sum("12 runs logged" in words for words in said) == 2
+    assert sum("12 runs already logged" in words for words in said) == 1
+    assert list(odd.parent.iterdir()) == [odd]
     assert {path.name for path in odd.iterdir()} == {"mlflow.db", "mlartifacts"}
     assert len(list(odd.rglob("schedule.csv"))) == 2
-    for name in "ab":
-        assert_holds(f"sqlite:///{shutil.copy(odd / 'mlflow.db', tmp_path)}", sweep, name)
+    assert_holds(uri, sweep, "other")
 
 
 def test_a_single_run_without_a_schedule_is_a_parent_and_a_child(uri, tmp_path, monkeypatch):
@@ -215,7 +221,9 @@ def test_a_dead_or_silent_server_costs_one_warning(tmp_path, capsys, listens, ca
     assert f"tracking.uri={uri.replace('secret/', '***')}" in said
 
 
-def test_the_suggested_command_logs_to_the_same_place(uri, tmp_path, capsys, monkeypatch):
+def test_a_file_that_is_no_database_is_left_alone_and_the_suggested_command_logs_there_later(
+    uri, tmp_path, capsys, monkeypatch
+):
     file = tmp_path / "a store.db"
     file.write_text("notes " * 100)
     case = write_fleet(tmp_path / "fleet", "ab", [100])
@@ -223,7 +231,9 @@ def test_the_suggested_command_logs_to_the_same_place(uri, tmp_path, capsys, mon
         patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{file}")
         patch.setenv("MLFLOW_EXPERIMENT_NAME", "it's mine")
         assert main([f"case={case}", "method=merit", f"output={tmp_path / 'out'}"]) == 0
-    command = shlex.split("".join(capsys.readouterr()).partition("later with: ")[2])
+    warning, _, suggested = "".join(capsys.readouterr()).partition("later with: ")
+    assert "not a database" in warning and file.read_text() == "notes " * 100
+    command = shlex.split(suggested)
     shutil.copy(tmp_path / "mlflow.db", file)
     assert main(command[1:]) == 0
     assert len(family(f"sqlite:///{file}", "it's mine")[2]) == 1
@@ -349,16 +359,6 @@ def test_the_key_goes_before_the_environment(monkeypatch, given, variables, expe
     assert Destination.of(given) == expected
 
 
-def test_a_file_that_is_no_database_is_left_alone(tmp_path):
-    folder = solve(
-        tmp_path / "out", f"case={write_fleet(tmp_path / 'f', 'ab', [99])}", "method=merit"
-    )
-    (tmp_path / "mlflow.db").write_text("notes " * 100)
-    with pytest.raises(FfjaxError, match="not a database"):
-        track(folder, f"sqlite:///{tmp_path}/mlflow.db", "ffjax")
-    assert (tmp_path / "mlflow.db").read_text() == "notes " * 100
-
-
 def test_a_path_counts_as_typed_unless_only_its_decoding_exists(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a b").mkdir()
@@ -379,8 +379,7 @@ def test_ui_refuses_a_missing_store_and_a_taken_port(uri, tmp_path, capsys):
 def ui(folder):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    code = "import sys, ffjax.cli; sys.exit(ffjax.cli.main())"
-    command = [sys.executable, "-c", code, "ui", f"--port={port}"]
+    command = [sys.executable, "-m", "ffjax", "ui", f"--port={port}"]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield next(line.split()[1] for line in process.stdout if line.startswith("Open "))
@@ -429,6 +428,7 @@ def test_the_ui_opens_on_the_runs_and_their_curves_and_takes_runs_too(sweep, uri
         costs = {run.info.run_name: run.data.metrics["cost"] for run in family(uri)[2]}
         assert costs[first] == min(costs.values())
         page.locator(".scatterlayer path.js-line").first.wait_for(state="attached")
+        page.close()
 
         with rate_limited(address.partition("/#")[0], refused=range(20, 25)) as limited:
             track(sweep, limited, "over http")
