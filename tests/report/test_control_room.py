@@ -95,7 +95,7 @@ def test_on_a_phone_plots_are_wide_and_a_swipe_scrolls(open_report, day):
     for step, kind in enumerate(["touchStart", *["touchMove"] * 8, "touchEnd"]):
         points = [] if kind == "touchEnd" else [{"x": 200 + step, "y": box["y"] + 250 - 20 * step}]
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
-    for _ in range(100):
+    for _ in range(2400):  # the page's security policy rules out `wait_for_function`
         if page.evaluate("scrollY") > top + 50:
             break
         page.wait_for_timeout(50)

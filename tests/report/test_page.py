@@ -1,6 +1,7 @@
 """The report as a reader meets it: in a browser, offline."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -53,14 +54,13 @@ def test_a_sweep_whose_unit_names_look_like_code(open_report, tmp_path):
 
     rows = page.locator(".chart[aria-label='On and off'] .nsewdrag")
     rows.scroll_into_view_if_needed()
-    hovered = []
+    unseen = set(HOSTILE)
     for row in range(len(HOSTILE)):
         box = rows.bounding_box()
-        page.wait_for_timeout(60)  # plotly throttles hovering
         page.mouse.move(box["x"] + box["width"] * 0.6, box["y"] + box["height"] * (row + 0.5) / 8)
-        page.wait_for_timeout(60)
-        hovered += page.locator(".hovertext .line").all_text_contents()
-    assert set(HOSTILE) <= set(hovered)
+        new_name = re.compile(f"^({'|'.join(map(re.escape, unseen))})$")
+        unseen.remove(page.locator(".hovertext .line", has_text=new_name).first.text_content())
+    assert not unseen
     assert page.locator("main img, .chart a:not(.modebar-btn), main b").count() == 0
 
 
