@@ -27,7 +27,7 @@ import pytest
 
 gc.set_threshold(50_000)
 
-FIRST = ("tracking", "study", "report")
+FIRST = ("tracking", "search", "study", "truth", "outputs", "report")
 LAST = ("cli", "formats", "io", "check", "model")
 """Folders with long files go first, and those with short ones last, so the workers end together."""
 

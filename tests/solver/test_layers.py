@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from functools import cache
 from pathlib import Path
 
 import ffjax
@@ -35,6 +36,7 @@ def imported(source):
             yield from (f"{node.module}.{alias.name}".split(".")[1] for alias in node.names)
 
 
+@cache
 def uses(stage):
     found = {name for source in (PACKAGE / stage).rglob("*.py") for name in imported(source)}
     return (found & RANK.keys()) - {stage}

@@ -49,7 +49,7 @@ def test_a_schedule_that_fails_the_checker_is_never_reported(day, monkeypatch):
 
     monkeypatch.setattr(SeparableEncoding, "decode_many", idle)
     monkeypatch.setattr(SeparableEncoding, "completed", lambda self, found, states: found)
-    result = ffjax.solve(day)
+    result = ffjax.solve(day, gap=0.1)
     assert (result.found_by, result.swarm_cost, result.initial_cost) == ("highs", None, None)
     assert "HiGHS" in result.message
     assert ffjax.verify(day, result.schedule).feasible

@@ -1,3 +1,3 @@
-from tests.cli.conftest import ffjax, figures, no_figures, solve
+from tests.cli.conftest import composed_once, ffjax, figures, no_figures, solve
 
-__all__ = ["ffjax", "figures", "no_figures", "solve"]
+__all__ = ["composed_once", "ffjax", "figures", "no_figures", "solve"]
