@@ -12,7 +12,7 @@ from ffjax.batch.trees import as_numpy, repeated, take
 from ffjax.optimizers.base import Settings
 
 
-def fly(runner: Runner, program: Program, settings: Settings) -> Any:
+def search(runner: Runner, program: Program, settings: Settings) -> Any:
     """The final state, as NumPy arrays, of the one run in `settings`.
 
     On a CPU it takes the compiled program of a batch, so that runs of like shape share one.
@@ -30,7 +30,7 @@ def fly(runner: Runner, program: Program, settings: Settings) -> Any:
 
 
 def prepare(runner: Runner, program: Program, settings: Settings) -> None:
-    """On a CPU, compile what `fly` runs. Batches of such runs need the same."""
+    """On a CPU, compile what `search` runs. Batches of such runs need the same."""
     executable(runner, program, settings, _layout(runner, program), runner.devices[:1])
 
 

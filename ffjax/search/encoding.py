@@ -140,7 +140,7 @@ class CommitmentEncoding:
         """The commitments that one run with default settings ends on, the best first."""
         run = replace(defaults(self._case), seed=seed, optimizer=optimizer)
         program = self.program(run.fireflies, run.iterations)
-        state = single.fly(self._runner, program, settings_of([run]))
+        state = single.search(self._runner, program, settings_of([run]))
         best = self.decode(run, state, len(state.curve), limits).best
         ranked = [self.problem.commitment(state.positions[at]) for at in np.argsort(state.costs)]
         return [on[:, : len(self._case.units)] for on in ([best.on] if best else []) + ranked]

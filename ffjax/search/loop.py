@@ -92,7 +92,7 @@ class Loop:
             problem = self.problem(count, turn, proximity)
             later = replace(run, seed=(64 * run.seed + turn) % 2**31, record=())
             program = problem.program(run.fireflies, settings.round_iterations)
-            state = single.fly(runner, program, settings_of([later]))
+            state = single.search(runner, program, settings_of([later]))
             self.evaluations += state.costs.size * state.curve.size
             promised = self._dispatch_brightest(problem, state, limits)
             idle = 0 if promised else idle + 1

@@ -100,7 +100,7 @@ class SummaryEncoding:
             few = summary(self._case, self._settings.summary_bands, self._share, kept)
             encoding = encode(few, self._runner, self._settings, share.deadline)
             program = encoding.program(run.fireflies, run.iterations)
-            state = single.fly(self._runner, program, settings_of([replace(run, record=())]))
+            state = single.search(self._runner, program, settings_of([replace(run, record=())]))
             found = encoding.decode(run, state, program.steps, share)
             evaluations += found.evaluations
         initial = self._test(first.first, limits, proves=False)

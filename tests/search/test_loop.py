@@ -46,7 +46,7 @@ def test_a_run_says_so_if_the_time_limit_took_its_later_rounds():
     case, runner = ramped_fleet(4), Runner("cpu")
     encoding, run = encode(case, runner, SearchSettings()), defaults(case)
     program = encoding.program(run.fireflies, run.iterations)
-    state = single.fly(runner, program, settings_of([run]))
+    state = single.search(runner, program, settings_of([run]))
     late = encoding.decode(run, state, program.steps, Limits(deadline=0))
     assert (late.stopped_by, late.evaluations) == ("time_limit", run.fireflies * program.steps)
 

@@ -217,7 +217,9 @@ class CoupledEncoding:
 
 
 def _final_state(encoding: Encoding, runner: Runner, run: Run) -> Any:
-    return single.fly(runner, encoding.program(run.fireflies, run.iterations), settings_of([run]))
+    return single.search(
+        runner, encoding.program(run.fireflies, run.iterations), settings_of([run])
+    )
 
 
 def _with_grace(deadline: float) -> float:
