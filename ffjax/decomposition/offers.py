@@ -95,7 +95,7 @@ def _over_segments(term: Callable[..., Any], table: Any, *by_segment: Any) -> An
     if not isinstance(table, np.ndarray) or not len(later[0]):
         return sum(term(table, *own) for own in zip(*by_segment, strict=True))
     total = _over_segments(term, table, *first)
-    deep = np.flatnonzero(np.reshape(later[1], (-1, table.shape[-1])).any(axis=0))
+    deep = np.unique(np.nonzero(later[1])[-1])
     if deep.size:
         later = [np.take(own, deep, axis=-1) for own in later]
         total[..., deep] += _over_segments(term, table.take(deep, axis=-1), *later)
