@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import sys
 import time
@@ -19,14 +18,11 @@ def command() -> NoReturn:
     """The entry point of the `ffjax` script."""
     # NumPy's products are small here, and its idle threads spin on cores that the swarms need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # At the default, the garbage collector walks through the libraries many times as they load.
-    gc.set_threshold(10_000, 4, 4)
     status = main()
     if status > 128:  # Interrupted, with all written: do not wait for threads inside XLA or HiGHS.
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(status)
-    gc.freeze()  # or Python walks through them again as it exits
     sys.exit(status)
 
 

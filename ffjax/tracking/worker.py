@@ -9,7 +9,6 @@ silent server is still waiting.
 
 from __future__ import annotations
 
-import gc
 import json
 import math
 import os
@@ -77,7 +76,6 @@ class Channel:
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # at the default, collecting is a fifth of MLflow's import
     channel = Channel()
 
     def work() -> None:
