@@ -85,10 +85,11 @@ def changed_versions(folder: ResultFolder) -> list[str]:
         if name in ("ffjax", "jax", "jaxlib", "highspy", "evosax", "bbobax")
         and version != versions().get(name)
     ]
-    if folder.recipe and not changed:
+    if not folder.recipe:
+        changed.insert(0, "an earlier release of ffjax")
+    if not changed:
         return []
-    made_with = ", ".join(changed) or "an earlier release of ffjax"
-    return [f"{folder.path} was made with {made_with}, so runs may cost differently"]
+    return [f"{folder.path} was made with {', '.join(changed)}, so runs may cost differently"]
 
 
 def _plan(recipe: Recipe, here: bool) -> Plan:
