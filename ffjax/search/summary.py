@@ -15,7 +15,6 @@ from ffjax.model import Case
 
 _TAIL_POWER = 2.0
 """The bands' edges are even steps to this power, so that they are narrow where supply is short."""
-_PLANTS = {"reservoir_available": "reservoirs", "storage_available": "storage"}
 
 
 def shortage(case: Case) -> Float[np.ndarray, "scenario period"]:
@@ -41,12 +40,14 @@ def summary(
     stacks = {
         name: own for name, own in scenarios.varying.items() if not name.endswith("available")
     }
-    for name, plants in _PLANTS.items():
+    stress = shortage(case)
+    for name, plants in (
+        ("reservoir_available", case.reservoirs),
+        ("storage_available", case.storage),
+    ):
         if name in scenarios.varying:
-            stacks[name] = np.minimum(
-                scenarios.varying[name], field(getattr(case, plants), "p_max")
-            )
-    stress = shortage(case) - sum(stacks[name].sum(axis=2) for name in _PLANTS if name in stacks)
+            stacks[name] = np.minimum(scenarios.varying[name], field(plants, "p_max"))
+            stress = stress - stacks[name].sum(axis=2)
     if share is not None:
         at_bus = np.eye(case.bus_loads.shape[1])[case.column_buses[case.columns.units]]
         lost = np.array([((case.available - own) * share) @ at_bus for own in scenarios.available])
