@@ -110,6 +110,18 @@ def test_a_lone_sign_is_read_as_windows_writes_it(tmp_path, name):
 
 
 @pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *(("mac_roman", name) for name in ("Iguaçu", "Álvaro €", "Hidráulica", "Cañón", "ÑUÑOA")),
+        *(("cp850", name) for name in ("Ascázubi £", "Pucará Agoyán", "Río Verde")),
+    ],
+)
+def test_a_few_accents_show_the_code_page(tmp_path, encoding, name):
+    units = f"unit,p_max,cost_linear\r\n{name},2000,30\r\n".encode(encoding)
+    assert load_case(folder(tmp_path, units)).units[0].name == name
+
+
+@pytest.mark.parametrize(
     "header",
     [
         "UNIT;P_MIN;P_MAX;COST_LINEAR;MIN_UP;MIN_DOWN;INITIAL_HOURS",

@@ -11,10 +11,9 @@ from ffjax.io import limits
 from ffjax.io.findings import Findings
 
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_CODE_PAGES = {"cp1252": "Windows-1252", "cp850": "DOS code page 850", "mac_roman": "Mac Roman"}
-"""What Excel writes as "CSV", "CSV (MS-DOS)" and "CSV (Macintosh)"."""
-_ACCENT = re.compile(r"(?<=[A-Za-z])[áéíóúñ\xa0](?![A-Z\d])|’s\b|\b[dl]’")
-"""An accent, an apostrophe or a fixed space where a word would have one."""
+_CODE_PAGES = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman", "cp850": "DOS code page 850"}
+"""What Excel writes as "CSV", "CSV (Macintosh)" and "CSV (MS-DOS)"."""
+_USUAL = "áéíóúñÁÉÍÓÚÑüçãõ€¢£²°º"
 _SAVE_AGAIN = "save it as CSV (UTF-8) or .xlsx"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook",
@@ -71,8 +70,7 @@ def find_encoding(label: str, data: bytes, findings: Findings) -> str:
     # Tables are not prose: the library's language models and limit on punctuation are turned off.
     choices = _WIDE if is_wide else [*_CODE_PAGES]
     matches = from_bytes(data, cp_isolation=choices, language_threshold=2, threshold=9)
-    # The library alone takes most Mac files, and some DOS ones, for Windows-1252.
-    best = max(matches, key=lambda match: len(_ACCENT.findall(str(match))), default=None)
+    best = max(matches, key=lambda match: _likelihood(str(match), match.encoding), default=None)
     if best is None or (is_wide and not best.bom and data.count(0) < len(data) // 4):
         raise InputError(f"{label}: is not a text file, or is damaged; {_SAVE_AGAIN}")
     if not is_wide:
@@ -82,6 +80,20 @@ def find_encoding(label: str, data: bytes, findings: Findings) -> str:
             action += f". If its accents are wrong, put encoding = {others} in the mapping"
         findings.note(label, action)
     return best.encoding.replace("_", "-")
+
+
+def _likelihood(text: str, encoding: str) -> tuple[int, int, int]:
+    """Orders the readings of a file. A change here would rename the units of stored cases.
+
+    The library's own order will not do: it takes half of all Mac files for Windows-1252.
+    """
+    if encoding in _WIDE:
+        return 0, 0, 0
+    usual = _USUAL
+    if encoding == "cp1252":  # its punctuation is Mac Roman's letters
+        usual += "’“”\xa0" + "–—" * re.sub("[–—\xa0]", "", text).isascii()
+    within_words = re.findall("[A-Za-z][áéíóúñ]+[a-z]|’s\\b|\\b[dlDLO]’", text)
+    return sum(map(text.count, usual)), len(within_words), -[*_CODE_PAGES].index(encoding)
 
 
 def _stated_encoding(label: str, data: bytes, encoding: str) -> str:
