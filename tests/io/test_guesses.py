@@ -267,6 +267,8 @@ def test_other_peoples_layouts(tmp_path, seed, layout):
         ("Coût fixe", [30, 900, 400], "cost_fixed"),
         ("Avviamento", [60000, 9000, 7000], "start_cost"),
         ("Standby", [30, 900, 400], "cost_fixed"),
+        ("CVNC", [4.5, 3, 7], 'ignore "CVNC"'),
+        ("Gradient", [700, 90, 45], "ramp"),
     ],
 )
 def test_what_a_refusal_suggests(tmp_path, header, cells, line):

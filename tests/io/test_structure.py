@@ -316,6 +316,13 @@ def test_machine_data_is_a_warning(tmp_path):
         ("D", [2, 2, 1]),
         ("CF", [0.3, 0.25, 0.9]),
         ("Comm", [200, 50, 400]),
+        ("EIC", [200, 50, 400]),
+        ("SFC", [210, 195, 230]),
+        ("CCS", [1, 0, 1]),
+        ("CHP", [1, 0, 1]),
+        ("Starter", [3, 2, 6]),
+        ("Limiter", [3, 2, 6]),
+        ("Workers", [700, 90, 45]),
     ],
 )
 def test_initials_that_stand_for_no_column_are_a_warning(tmp_path, header, cells):

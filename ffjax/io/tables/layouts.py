@@ -101,7 +101,8 @@ UNITS = Layout(
             "cost variable output/run/unitario",
             meaning="Cost of energy", also="cost, price, marginal cost, costo variable",
             default=0.0, signed=True, sibling="fuel_price",
-            akin="variable O&M, variable O&M cost, O&M, O&M cost, short run marginal cost",
+            akin="variable O&M, variable O&M cost, O&M, O&M cost, short run marginal cost, "
+            "costo variable combustible, costo variable no combustible",
         ),
         "cost_quadratic": Column(
             measures.PRICE_2, "cost? quadratic coefficient?",
@@ -188,6 +189,7 @@ UNITS = Layout(
         "ramp": Column(
             RAMP, "max? ramp rate/limit?",
             meaning="Instead of those two: both", also="ramp rate", default=inf, rare=True,
+            akin="gradient",
         ),
         "startup_limit": Column(
             POWER, "start up limit", meaning="Most output in a first period on", default=inf

@@ -24,25 +24,27 @@ def are_codes(values: np.ndarray) -> bool:
 def could_be(table: Table, name: str, values: np.ndarray) -> bool:
     """Whether a declared column could hold these numbers."""
     declared, given = table.layout.columns[name], np.abs(np.nan_to_num(values))
+    are_flags = bool(np.isin(given, (0, 1)).all())
     if isinstance(declared.default, bool):
-        return bool(np.isin(given, (0, 1)).all())
+        return are_flags
+    if are_flags and name.startswith("cost_"):
+        return False
     if name == "count":
         return not (given % 1).any() and bool(np.median(given) <= 100)
     if declared.quantity is HOURS and name != "initial_hours":
         # A machine's time constants, such as Td, are not whole quarters of an hour.
         return bool(np.median(given) <= _MINUTES_A_MONTH and np.median(given % 0.25) == 0)
-    is_fuel = name == "fuel_price" and "heat_rate" not in table.columns
-    if (is_fuel or declared.quantity is MONEY) and "cost_linear" in table.columns:
+    is_price = name == "cost_linear" or (name == "fuel_price" and "heat_rate" not in table.columns)
+    if (is_price or declared.quantity is MONEY) and "cost_linear" in table.columns:
         return bool(given.max() > 1)  # not a power factor or a capacity factor
     if name == "demand" and name in table.columns:
         return bool(given.max() >= _LEAST_LOAD * _numbers(table, name).max())
     return True
 
 
-def like_missing_limit(table: Table, values: np.ndarray) -> bool:
-    """Whether they are a good part of each p_max, in a table with no least output or no ramps."""
-    has_ramps = not table.columns.keys().isdisjoint(("ramp", "ramp_up", "ramp_down"))
-    if "p_max" not in table.columns or (has_ramps and "p_min" in table.columns):
+def like_missing_p_min(table: Table, values: np.ndarray) -> bool:
+    """Whether they are a good part of each p_max, in a table with no least output."""
+    if "p_max" not in table.columns or "p_min" in table.columns:
         return False
     sizes = _numbers(table, "p_max")
     return bool(((values >= 0.1 * sizes) & (values <= sizes)).all()) and _follows(values, sizes)

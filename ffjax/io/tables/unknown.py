@@ -105,8 +105,14 @@ def is_in_service(cell: str) -> bool:
 
 
 def has_constraint_stem(header: str) -> bool:
-    """Whether a word for a limit or a cost is run together with others, cut short or misspelt."""
-    parts = [respelt(part) for part in words(spaced(header)) if part not in _CONSTRAINTS]
+    """Whether a word for a limit or a cost is run together with others, cut short or misspelt.
+
+    An ending alone makes another word: a starter is no start.
+    """
+    unknown = (
+        part for part in words(spaced(header)) if part.removesuffix("er") not in _CONSTRAINTS
+    )
+    parts = [respelt(part) for part in unknown]
     stems = [stem for stem in _CONSTRAINTS if len(stem) > 3 and stem != "count"]
     return any(
         s in p or (len(p) > 2 and len(s) > 4 and s.startswith(p)) for p in parts for s in stems

@@ -102,9 +102,10 @@ def _fault(table: Table, column: int) -> Fault | None:
         return None
     if meanings and meanings[0] and layout.columns[meanings[0]].dispensable:
         return None
-    # A header that only shortens a column which the table already has does so by chance.
-    is_absent = bool(set(meanings).difference(table.columns, [""]))
-    if is_absent or any(meanings[:1]) or has_constraint_stem(header):
+    # A header that shortens a column which the table has does so by chance, unlike VC or CVNC.
+    is_part = "cost_linear" in meanings and header.strip().isupper()
+    is_meant = is_part or set(meanings).difference(table.columns, [""])
+    if is_meant or any(meanings[:1]) or has_constraint_stem(header):
         return _UNHONOURED, meanings
     return None if "period" in layout.columns else _resource_fault(table, column)
 
@@ -122,13 +123,10 @@ def _resource_fault(table: Table, column: int) -> Fault | None:
         return None
     if missing := shapes.like_missing_costs(table, values):
         return _UNHONOURED, missing
-    name = split_measure(header)[0].strip()
-    # C stands for cost in initials such as CVNC. Other initials, such as Xd, are machine data.
-    is_cost = re.fullmatch(r"C[A-Z]{1,3}|[A-Z]{1,2}C|[a-z]c", name) and np.nanmax(values) >= 2
-    is_reactive = re.fullmatch("Q.?", name)
-    is_limit = not is_reactive and shapes.like_missing_limit(table, values)
-    is_suspect = is_cost or is_limit or has_foreign_stem(header)
-    return (_UNHONOURED, []) if is_suspect else None
+    is_reactive = re.fullmatch("Q.?", split_measure(header)[0].strip())
+    if not is_reactive and shapes.like_missing_p_min(table, values):
+        return _UNHONOURED, ["p_min"] if "p_min" in table.layout.columns else []
+    return (_UNHONOURED, []) if has_foreign_stem(header) else None
 
 
 def _free_energy_fault(table: Table, column: int, numeric: list[int]) -> Fault | None:
