@@ -115,6 +115,7 @@ class Assembly:
 
         self.series.align(demand, scenarios)
         settings["step_minutes"] = demand.step
+        settings.setdefault("start_hour", demand.timeline.start_hour)
         p_max = np.array([unit.p_max for unit in thermal.units], float)
         zeros: dict[str, Any] = {name: np.zeros(demand.timeline.length) for name in SERIES}
         case = Case(

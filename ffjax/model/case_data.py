@@ -100,6 +100,8 @@ class CaseData:
     tripped: Bool[np.ndarray, "period unit"] | None = None
     """Where this scenario has a unit out although the commitment may have it on. It gives 0 MW at
     no running cost, and no ramp, start-up or shut-down limit holds into or out of such a period."""
+    start_hour: float = 0.0
+    """The hour of the day at which period 1 begins. Only reports use it."""
 
     @property
     def periods(self) -> range:

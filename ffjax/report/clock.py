@@ -1,4 +1,4 @@
-"""Periods as clock times. Period 1 begins at 00:00 on day 1."""
+"""Periods as clock times. Period 1 begins on day 1."""
 
 from __future__ import annotations
 
@@ -19,24 +19,26 @@ class Clock:
 
     periods: range
     step_minutes: int
+    offset: int
+    """The minutes after midnight at which period 1 begins."""
 
     @classmethod
     def of(cls, case: Case) -> Clock:
-        return cls(case.periods, case.step_minutes)
+        return cls(case.periods, case.step_minutes, round(60 * case.start_hour))
 
     @property
     def has_days(self) -> bool:
-        return self.periods[-1] * self.step_minutes > DAY
+        return self._minutes(self.periods[-1] + 1) > DAY
 
     def start(self, period: int) -> str:
         """As in 08:30, or `day 2 08:30` where the case goes on past its first day."""
-        day, minutes = divmod((period - 1) * self.step_minutes, DAY)
+        day, minutes = divmod(self._minutes(period), DAY)
         return (f"day {day + 1} " if self.has_days else "") + _time(minutes)
 
     def end(self, period: int, first: int) -> str:
         """With its day only if that is not the day of the period `first`."""
-        day, minutes = divmod(period * self.step_minutes - 1, DAY)
-        is_same_day = day == (first - 1) * self.step_minutes // DAY
+        day, minutes = divmod(self._minutes(period + 1) - 1, DAY)
+        is_same_day = day == self._minutes(first) // DAY
         return ("" if is_same_day else f"day {day + 1} ") + _time(minutes + 1)
 
     def name(self, period: int) -> str:
@@ -66,8 +68,11 @@ class Clock:
         length = f"{count:,} periods of" if count > 1 else "One period of"
         return (
             f"{length} {self.step_minutes} minutes. "
-            "A time is that of a period's start, with period 1 at 00:00."
+            f"A time is that of a period's start, with period 1 at {_time(self.offset)}."
         )
+
+    def _minutes(self, period: int) -> int:
+        return self.offset + (period - 1) * self.step_minutes
 
 
 def _time(minutes: int) -> str:

@@ -211,3 +211,13 @@ def test_without_pypsa_the_message_says_what_to_install(tmp_path, monkeypatch):
     (tmp_path / "grid.nc").write_bytes(b"\x89HDF\r\n")
     monkeypatch.setitem(sys.modules, "pypsa", None)
     assert "pip install 'ffjax[pypsa]'" in refusal(tmp_path / "grid.nc")
+
+
+def test_the_first_snapshot_gives_the_hour_of_the_day(tmp_path):
+    network = pypsa.Network()
+    network.set_snapshots(np.array(["2030-01-01T06:00", "2030-01-01T07:00"], "datetime64[ns]"))
+    network.add("Bus", "A")
+    network.add("Generator", "G", bus="A", p_nom=10.0, marginal_cost=1.0)
+    network.add("Load", "L", bus="A", p_set=5.0)
+    network.export_to_netcdf(tmp_path / "day.nc")
+    assert load_case(tmp_path / "day.nc").start_hour == 6

@@ -3,11 +3,12 @@
 import csv
 import gzip
 import unicodedata
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 
 import pytest
 
-from ffjax.io import load_case, open_case
+from ffjax.io import case_hash, load_case, open_case, write_case
 from tests.io.samples import (
     DEMAND,
     LOADS,
@@ -223,6 +224,25 @@ def test_ways_of_naming_hours(tmp_path, form, order):
     rows = [[HOURS[form](hour), 500 + hour] for hour in range(24)][::order]
     case = load_case(folder(tmp_path, demand=[["hour", "demand"], *rows]))
     assert case.demand.tolist() == list(range(500, 524))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "hour"),
+    [
+        ("06:00", "07:00", 6),
+        ("23:30", "00:00", 23.5),
+        ("01:00-02:00", "02:00-03:00", 1),
+        ("2024-02-01T06:00:00-05:00", "2024-02-01T07:00:00-05:00", 6),
+        ("00:30", "01:00", 0),
+        ("1", "2", 0),
+    ],
+)
+def test_the_hour_of_the_first_period_is_kept_and_is_no_part_of_the_hash(
+    tmp_path, first, second, hour
+):
+    case = load_case(folder(tmp_path, demand=[DEMAND[0], [first, 500], [second, 600]]))
+    assert load_case(write_case(case, tmp_path / "copy")).start_hour == hour
+    assert case_hash(case) == case_hash(replace(case, start_hour=0))
 
 
 def test_a_day_that_ends_at_midnight_under_its_own_date(tmp_path):

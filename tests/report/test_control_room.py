@@ -57,6 +57,18 @@ def test_starts_and_stops_are_listed_by_time_from_the_initial_state(open_report,
     assert rows_of(page, "Starts and stops", "18:00") == rows[-2:-1]
 
 
+def test_times_are_those_of_a_day_that_begins_in_the_evening(open_report, tmp_path):
+    case = write_tables(
+        tmp_path / "night",
+        units=["unit,p_min,p_max,cost_linear", ["Base", 10, 60, 10], ["Peak", 10, 60, 40]],
+        demand=["period,demand", ["22:00", 50], ["23:00", 50], ["00:00", 50], ["01:00", 90]],
+    )
+    page = open_report(solve(tmp_path / "out", f"case={case}", "method=milp"))
+    assert rows_of(page, "Starts and stops")[-1][:4] == ["4", "day 2 01:00", "Peak", "start"]
+    ticks = page.locator(".chart").first.locator(".xtick text").all_text_contents()
+    assert ticks == ["22:00day 1", "23:00", "00:00day 2", "01:00"]
+
+
 def test_any_unit_bus_or_line_can_be_looked_up(open_report, day):
     page = open_report(day)
 

@@ -33,6 +33,8 @@ class Label(NamedTuple):
     """The date as an ordinal, read day first and month first."""
     length: int | None = None
     """Minutes, if it is a range."""
+    offset: int = 0
+    """The minutes that were taken off the time as written, to give UTC."""
 
 
 def read_label(cell: str, *, zoned: bool = False) -> Label | None:
@@ -55,7 +57,7 @@ def read_label(cell: str, *, zoned: bool = False) -> Label | None:
             return span._replace(days=days)
         if zone and (clock := _read_time(zone[1])):
             offset = (60 * int(zone[3] or 0) + int(zone[4] or 0)) * (-1 if zone[2] == "-" else 1)
-            return Label(clock.minutes - offset, days=days)
+            return Label(clock.minutes - offset, days=days, offset=offset)
         return None
     return _read_time(re.sub(f"^(?:{_PREFIX}|de )(?=\\d)", "", text))
 

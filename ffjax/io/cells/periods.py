@@ -45,6 +45,15 @@ class Timeline(NamedTuple):
     odd_days: tuple[str, ...] = ()
     """The days that were taken to have 23 or 25 hours."""
 
+    @property
+    def start_hour(self) -> float:
+        """The hour of the day at which the first period begins. Times that begin one period after
+        midnight name the ends of periods, as 01:00 to 24:00 do."""
+        label = read_label(self.first, zoned=not self.ranges)
+        minutes = (self.start + (label.offset if label else 0)) % DAY
+        names_ends = minutes == (self.step or 60) and not self.ranges
+        return 0.0 if self.numbered or names_ends else minutes / 60
+
     def find(self, cell: str) -> int:
         """The index of the period that another table names."""
         label = read_label(cell, zoned=not self.ranges)

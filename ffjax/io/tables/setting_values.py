@@ -29,6 +29,8 @@ def read_setting(heading: Heading, cell: str, numbers: Numbers) -> Any:
         raise Unreadable(f"must not be negative, but is {cell}")
     if heading.name == "step_minutes" and not is_step(number):
         raise Unreadable(f"{cell} is not one of {STEP_CHOICES}")
+    if heading.name == "start_hour" and number >= 24:
+        raise Unreadable(f"{cell} is not an hour of the day, from 0 to under 24")
     if heading.name == "cost_weight" and not number:
         raise Unreadable("must be above 0")
     if isinstance(column.default, int):

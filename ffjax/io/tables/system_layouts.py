@@ -56,6 +56,10 @@ SETTING_ROWS = Layout(
             PLAIN, meaning="The number that results give to the tables' period 1",
             default=1, rare=True,
         ),
+        "start_hour": Column(
+            HOURS, meaning="The hour of the day at which period 1 begins, for the report's clock "
+            "times. Times in `demand` give it too", default=0.0, rare=True,
+        ),
         "cost_weight": Column(
             PLAIN, meaning="A weight that the running costs include. Prices are divided by it",
             default=1.0, rare=True,

@@ -51,8 +51,8 @@ class TimeAxis:
         return self.trace(name, values) | {"mode": mode, "line": {"shape": "hvh", **line}}
 
     def axis(self) -> dict[str, Any]:
-        periods, minutes = self.case.periods, self.case.step_minutes
-        clock = {"step": minutes, "hasDays": Clock.of(self.case).has_days}
+        periods, own = self.case.periods, Clock.of(self.case)
+        clock = {"step": own.step_minutes, "offset": own.offset, "hasDays": own.has_days}
         return axis(range=[periods[0] - 0.5, periods[-1] + 0.5], clock=clock)
 
     def layout(self, y_title: str) -> dict[str, Any]:

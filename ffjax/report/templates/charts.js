@@ -10,23 +10,23 @@ function clockTime(minutes) {
 }
 
 // The axis counts periods. Its ticks stand at the starts of periods, at round clock times.
-function timeTicks({ step, hasDays }, [low, high], width) {
-  const [from, to] = [low, high].map((period) => (period - 0.5) * step);
+function timeTicks({ step, offset, hasDays }, [low, high], width) {
+  const [from, to] = [low, high].map((period) => offset + (period - 0.5) * step);
   const least = (to - from) / Math.max(width / 54, 2);
   const every = [5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 720, ...[1, 2, 7, 14, 30, 60, 120, 365].map((n) => n * DAY)]
     .find((minutes) => minutes >= Math.max(least, step)) ?? DAY * Math.ceil(least / DAY);
   const tickvals = [], ticktext = [];
   for (let minutes = Math.max(Math.ceil(from / every), 0) * every; minutes < to; minutes += every) {
     const day = `day ${Math.floor(minutes / DAY) + 1}`, namesDay = hasDays && (!tickvals.length || minutes % DAY === 0);
-    tickvals.push(minutes / step + 0.5);
+    tickvals.push((minutes - offset) / step + 0.5);
     ticktext.push(every >= DAY ? day : clockTime(minutes) + (namesDay ? `<br>${day}` : ""));
   }
   return { tickvals, ticktext };
 }
 
-function periodNames({ step, hasDays }, periods) {
+function periodNames({ step, offset, hasDays }, periods) {
   return Object.fromEntries(periods.map((period) => {
-    const minutes = (period - 1) * step, day = hasDays ? `day ${Math.floor(minutes / DAY) + 1} ` : "";
+    const minutes = offset + (period - 1) * step, day = hasDays ? `day ${Math.floor(minutes / DAY) + 1} ` : "";
     return [period, `period ${period}, ${day}${clockTime(minutes)}`];
   }));
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -191,6 +192,8 @@ class PypsaNetwork:
         self.label, self.network = label, network
         self.causes, self.findings = causes, causes.findings
         self.periods = len(network.snapshots)
+        first = next(iter(network.snapshots), None)
+        self.start_hour = first.hour + first.minute / 60 if isinstance(first, datetime) else 0.0
         self.buses = {str(bus): at for at, bus in enumerate(network.buses.index)}
         self.constraints: list[Constraint] = []
         """The limits that the resources' own fields cannot hold."""

@@ -106,6 +106,7 @@ def _assemble(name: str, source: PypsaNetwork) -> Case | None:
         network=grid if len(source.buses) > 1 else None,
         cost_by_period=prices if (prices != prices[0]).any() else None,
         step_minutes=round(source.hours * 60),
+        start_hour=source.start_hour,
         emission_cap=emission_cap,
         constraints=tuple(source.constraints),
         fixed=fixed if (fixed >= 0).any() else None,
