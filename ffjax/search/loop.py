@@ -26,6 +26,8 @@ from ffjax.search.master import MasterProblem
 from ffjax.search.reduced import ReducedProblem
 
 _LEAST_ROUNDS = 8
+_MOST_ROOM = 3
+"""The most times `cuts` that a fleet of fewer than `free_units` units has room for."""
 _TWINS = 0.15
 """Near twins differ by less than this share of the MW and periods that the swarm changed."""
 _LOOSEN = 0.4
@@ -40,11 +42,13 @@ class Loop:
         self.dispatches = Dispatches(case, relaxation)
         self.evaluations = 0
         self.stopped_by: StoppedBy = None
-        # A large problem gets fewer rounds, and room for fewer cuts.
+        # A large problem gets fewer rounds, and room for fewer cuts. A small fleet has more.
         modes, periods, count = relaxation.cut.terms.shape
-        afforded = settings.work // (modes * periods * min(count, settings.free_units))
+        free = min(count, settings.free_units)
+        afforded = settings.work // (modes * periods * free)
         self._rounds = min(settings.rounds, max(afforded, _LEAST_ROUNDS))
-        self._cuts = settings.cuts if afforded >= settings.cuts else (settings.cuts + 1) // 2
+        room = settings.cuts if afforded >= settings.cuts else (settings.cuts + 1) // 2
+        self._cuts = room * min(-(-settings.free_units // free), _MOST_ROOM)
         self._master: MasterProblem | None = None
 
     def copy(self) -> Loop:
