@@ -16,12 +16,10 @@ PROOF, LONGEST = 2e-5, 60.0
 """The gap at which `milp` has proven its optimum, and the seconds that it gets by default."""
 ABLATIONS: dict[str, dict[str, float]] = {
     "the defaults": {},
-    "no rounds after the first": {"rounds": 0},
-    "the estimate keeps the relaxation's prices": {"recentre": 0},
-    "no cuts for single periods": {"period_cuts": 0},
-    "no proximal term": {"proximity": 0},
-    "every firefly descends": {"no_descent": 0},
-    "no unit is replaced by smaller ones": {"splitting": 0},
+    **{
+        f"`{name}` at 0": {name: 0}
+        for name in ("rounds", "recentre", "period_cuts", "proximity", "no_descent", "splitting")
+    },
 }
 
 
@@ -41,7 +39,7 @@ def measure(options: Options) -> Iterator[dict]:
 
 
 def ablation(options: Options) -> Iterator[dict]:
-    seeds = range(options.runs or (2 if options.quick else 60))
+    seeds = range(options.runs or (2 if options.quick else 200))
     for name, search in ABLATIONS.items():
         yield _row(name, [_judged(seed, options, polish=False, search=search) for seed in seeds])
 
