@@ -47,6 +47,7 @@ def case_hash(case: Case) -> str:
 
     idle = () if case.network else ("bus",)
     later = [
+        # The start hour only labels the periods, and stored hashes were made without it.
         _changed(case, (*_FIRST_FIELDS, "cost_weight", "start_hour")),
         case.ramp_rule not in (RampRule.TABLES, RampRule.PGLIB) and str(case.ramp_rule),
         *(_changed(unit, (*_FIRST_UNIT_FIELDS, *idle)) for unit in case.units),

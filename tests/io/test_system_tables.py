@@ -335,8 +335,8 @@ def test_every_field_of_the_model_has_a_column():
         assert {f.name for f in fields(model)} - declared <= elsewhere.get(model, set())
 
 
-# The first two are left out of the hash. The others are varied in the tests of their own tables.
-UNVARIED = {"capacity", "cost_weight", "constraints", "fixed", "scenarios"}
+# The first three are left out of the hash. The others are varied in the tests of their own tables.
+UNVARIED = {"capacity", "cost_weight", "start_hour", "constraints", "fixed", "scenarios"}
 UNVARIED |= {"repair_hours"}  # it counts only beside a forced_outage_rate
 
 
