@@ -20,7 +20,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from experiments.benchmark.numpy_paper import in_a_batch, on_every_core
+from experiments.benchmark.numpy_paper import compile_seconds, in_a_batch, on_every_core
 from experiments.benchmark.options import Options
 from ffjax.batch import devices
 from ffjax.firefly import minimize
@@ -176,7 +176,7 @@ def measure(options: Options) -> list[dict]:
             "compile seconds": round(compiling, 1),
         }
 
-    rows = [row(OURS, "valve points", *timing, solver.compile_seconds)]
+    rows = [row(OURS, "valve points", *timing, compile_seconds(case.name, "guided", device, runs))]
     each = 256 if solver.device == "gpu" else 2 if quick else 8
     for repair in OBJECTIVES:
         objective = jax_objective(case, repair)

@@ -2,6 +2,7 @@
 
 import os
 import statistics
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
@@ -130,6 +131,22 @@ def in_a_batch(solver: Solver, runs: list[Run], repeats: int) -> tuple[float, li
     return statistics.median(seconds) / len(runs), costs
 
 
+def compile_seconds(case: str, method: str, device: str, runs: list[Run]) -> float:
+    """What a batch spends compiling in a new process with an empty cache, as the peers have."""
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        mock.patch.dict(os.environ, FFJAX_CACHE_DIR=cache),
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+    ):
+        return pool.submit(_compile_seconds, case, method, device, runs).result()
+
+
+def _compile_seconds(case: str, method: str, device: str, runs: list[Run]) -> float:
+    solver = Solver(load_case(case), method, device)
+    list(solver.run(runs, Limits()))
+    return solver.compile_seconds
+
+
 def _numpy_cost(case: Case, dtype: type, run: Run) -> float:
     verdict = verify(case, numpy_day(case, run, dtype))
     return verdict.cost if verdict.feasible else np.inf
@@ -148,6 +165,7 @@ def measure(options: Options) -> list[dict]:
     # Taking turns spreads the machine's noise evenly.
     rounds = [{name: code() for name, code in codes.items()} for _ in range(repeats)]
     seconds = {name: statistics.median(turn[name][0] for turn in rounds) for name in codes}
+    compiling = compile_seconds(case.name, "paper", device, runs)
     return [
         {
             "code": name,
@@ -155,7 +173,7 @@ def measure(options: Options) -> list[dict]:
             "seconds a run": round(seconds[name], 3),
             "ffjax is faster by": round(seconds[name] / seconds[OURS], 1),
             "median cost": round(statistics.median(costs)),
-            "compile seconds": round(solver.compile_seconds * (name == OURS), 1),
+            "compile seconds": round(compiling * (name == OURS), 1),
         }
         for name, (_, costs) in rounds[0].items()
     ]
