@@ -71,7 +71,7 @@ class Constraints(Component):
         rows = coupling.add_rows(every, [], *bounds, own=[(1, under), (-1, over)], period=last)
         variables = np.flatnonzero(weights)
         number = sum_of[coupling.period_of(variables)]
-        entries = Entries(variables, np.append(rows, ABSENT)[number], weights[variables])
+        entries = Entries(variables, np.append(rows, [ABSENT])[number], weights[variables])
         coupling.add_rules(entries.kept(number != ABSENT))
         return Sums(constraint, rows, last, under, over, megawatts)
 
