@@ -70,10 +70,9 @@ class Simplex:
 
     def solve(self, deadline: float = math.inf) -> LpSolution | None:
         """The optimum. None if there is none, or if the deadline came first."""
-        if time.monotonic() >= deadline:
+        if time.monotonic() >= deadline or not self._send_changes(deadline):
             self.infeasible = False
             return None
-        self._send_changes()
         pivots = _ANY_PIVOTS if self.start is None else _START_PIVOTS * len(self._sent.row_lower)
         self._send_start()
         highs, status = self._highs, self._run(deadline, pivots)
@@ -128,10 +127,22 @@ class Simplex:
         run(self._highs)
         return str(self._highs.getModelStatus().name)
 
-    def _send_changes(self) -> None:
+    def _send_changes(self, deadline: float) -> bool:
+        """Send all of them, or none if the deadline comes first. Returns whether they were sent."""
         highs = self._highs
         new, old = self.program, self._sent
         width, height = len(old.cost), len(old.row_lower)
+        columns, rows = len(new.cost) - width, len(new.row_lower) - height
+
+        # A large network's limits bring tens of millions of entries, which take seconds to pack.
+        row, column, value = Entries.join(new.entries[len(old.entries) :])
+        above = row < height
+        by_column = packed(column[above] - width, row[above], value[above], columns)
+        if time.monotonic() >= deadline:
+            return False
+        by_row = packed(row[~above] - height, column[~above], value[~above], rows)
+        if time.monotonic() >= deadline:
+            return False
 
         def changed(*names: str) -> tuple[Any, ...]:
             pairs = [(getattr(old, name), getattr(new, name)) for name in names]
@@ -146,15 +157,11 @@ class Simplex:
         ):
             if change[0]:
                 check(send(*change))
-
-        row, column, value = Entries.join(new.entries[len(old.entries) :])
-        above = row < height
-        if count := len(new.cost) - width:
-            entries = packed(column[above] - width, row[above], value[above], count)
+        if columns:
             data = new.cost[width:], new.lower[width:], new.upper[width:]
-            check(highs.addCols(count, *data, len(entries[2]), *entries))
-        if count := len(new.row_lower) - height:
-            entries = packed(row[~above] - height, column[~above], value[~above], count)
+            check(highs.addCols(columns, *data, len(by_column[2]), *by_column))
+        if rows:
             bounds = new.row_lower[height:], new.row_upper[height:]
-            check(highs.addRows(count, *bounds, len(entries[2]), *entries))
+            check(highs.addRows(rows, *bounds, len(by_row[2]), *by_row))
         self._sent = new.copy()
+        return True
